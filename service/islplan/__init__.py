@@ -1,0 +1,1 @@
+"""Plans a GNSS constellation's inter-satellite links."""

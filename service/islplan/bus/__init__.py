@@ -1,0 +1,1 @@
+"""Kafka and the embedded bus: the runner, workers, record and replay."""

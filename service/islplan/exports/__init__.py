@@ -1,0 +1,1 @@
+"""Final plans in other systems' formats."""

@@ -1,0 +1,34 @@
+"""Field types and the base class that settings and messages share."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, StringConstraints
+
+MAX_NAME_LENGTH = 64
+
+
+class StrictModel(BaseModel):
+    """Immutable, and refuses unknown fields so that a typo is never silently ignored."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+def _number_as_text(value: object) -> object:
+    # Catalogue numbers are names, but people write them without quotes.
+    return str(value) if type(value) is int else value
+
+
+def _printable(name: str) -> str:
+    if not name.isprintable():
+        raise ValueError("a name cannot hold control characters")
+    return name
+
+
+Name = Annotated[
+    str,
+    StringConstraints(strip_whitespace=True, min_length=1, max_length=MAX_NAME_LENGTH),
+    BeforeValidator(_number_as_text),
+    AfterValidator(_printable),
+]

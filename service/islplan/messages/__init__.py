@@ -1,0 +1,1 @@
+"""The wire contracts, from which schemas/ is generated."""

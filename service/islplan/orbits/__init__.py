@@ -1,0 +1,1 @@
+"""Time scales, frames, ephemeris readers: where an object is at given times."""

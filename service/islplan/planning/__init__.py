@@ -1,0 +1,1 @@
+"""Superframe solvers, the per-state procedure, the verifier and metrics."""

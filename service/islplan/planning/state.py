@@ -1,0 +1,92 @@
+"""One state's planning problem and its answer. Data only: solvers and the verifier both read it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from islplan.planning.rules import Rules
+
+IDLE = -1
+Partners = NDArray[np.int16]
+"""(S, slots): each satellite's partner. Below S a satellite, S + j demand j, or IDLE."""
+
+
+@dataclass(frozen=True)
+class Demand:
+    """One entry of U_f: a node, or an aggregated constellation, that wants links."""
+
+    duration_slots: int
+    count: int
+    terminals: int
+    priority: int = 0
+    """When slots are scarce, a higher priority is served first."""
+
+
+@dataclass(frozen=True)
+class Pin:
+    """A user link already promised, which a new plan keeps in place if the rules allow."""
+
+    superframe: int
+    slot: int
+    satellite: int
+    demand: int
+
+
+@dataclass(frozen=True)
+class StateProblem:
+    """S satellites and D demands over `superframes` superframes of `slots` slots."""
+
+    index: int
+    """The state's number on the grid. It seeds tie-breaks and rotates turns among users."""
+    superframes: int
+    slots: int
+    rules: Rules
+    visible: NDArray[np.bool_]
+    """(S, S + D)"""
+    anchors: NDArray[np.bool_]
+    """(S,)"""
+    present: NDArray[np.bool_]
+    """(S,). An absent satellite sees nothing, and no rule applies to it."""
+    positions_km: NDArray[np.float64]
+    """(S, 3) at mid-state, in whole kilometres; zero for an absent satellite."""
+    demands: tuple[Demand, ...] = ()
+    """Each `count` includes the demand's pins, and may be 0."""
+    pins: tuple[Pin, ...] = ()
+
+
+@dataclass(frozen=True)
+class Superframe:
+    partners: Partners
+    repeat: int
+    """How many consecutive superframes fly this table."""
+    objective: float
+    bound: float
+    optimal: bool
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """A rule that could not hold for one satellite, and the worst that the plan does instead."""
+
+    satellite: int
+    rule: Literal["delay", "ranging"]
+    achieved: int
+    """For `delay` the longest wait inside the state, in slots; for `ranging` the fewest partners."""
+
+
+@dataclass(frozen=True)
+class StatePlan:
+    superframes: tuple[Superframe, ...]
+    """In flying order. The repeats add up to the state's superframes."""
+    relaxations: tuple[Relaxation, ...] = ()
+
+
+def edge_waits(delay_window: int) -> tuple[int, int]:
+    """Return the longest waits allowed at the start and at the end of a superframe.
+
+    They add up to one less than the window, so any two superframes can follow each other.
+    """
+    leading = (delay_window - 1) // 2
+    return leading, delay_window - 1 - leading

@@ -1,0 +1,1 @@
+"""Visibility, anchors and link budget: one graph per state."""

@@ -1,0 +1,41 @@
+"""What the geometry allows in one state."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class UserNode:
+    """An ephemeris object that a request names."""
+
+    name: str
+    cone_deg: float | None = None
+
+
+@dataclass(frozen=True)
+class Outage:
+    """A satellite or station that is out from `start_s` up to `end_s`, in Unix seconds."""
+
+    kind: Literal["satellite", "station"]
+    name: str
+    start_s: int
+    end_s: int
+
+
+@dataclass(frozen=True)
+class StateGraph:
+    """One state's topology, for S satellites in configuration order and then N user nodes."""
+
+    start_s: int
+    visible: NDArray[np.bool_]
+    """(S, S + N). All false for an absent satellite or node."""
+    anchors: NDArray[np.bool_]
+    """(S,)"""
+    positions_km: NDArray[np.float64]
+    """(S + N, 3), Earth-fixed, at mid-state. NaN where unknown."""
+    absent: Mapping[str, str]
+    """Satellites and nodes that can hold no link in this state, each with the reason."""
