@@ -1,0 +1,112 @@
+"""Times as people and programs write them."""
+
+import re
+from calendar import isleap
+from datetime import UTC, date, datetime, timedelta
+
+from islplan.inputs.errors import InputError
+from islplan.inputs.text import quoted
+
+FIRST_YEAR = 1957
+LAST_YEAR = 2199
+
+_UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_UNIX_EPOCH_DAY = _UNIX_EPOCH.toordinal()
+_LONGEST_TEXT = 80
+_MONTHS = (
+    "JANUARY", "FEBRUARY", "MARCH", "APRIL", "MAY", "JUNE",
+    "JULY", "AUGUST", "SEPTEMBER", "OCTOBER", "NOVEMBER", "DECEMBER",
+)  # fmt: skip
+_CLOCK = r"""
+    (?: (?:T|,?\ |[-_](?=\d\d:))
+        (?P<hour>\d\d|\d(?=:|\ ?[AP]M))
+        (?: :?(?P<minute>\d\d) (?: :?(?P<second>\d\d(?:[.,]\d*)?) )? )?
+        (?: \ ?(?P<half>[AP]M) )?
+    )?
+    (?: \ ?(?:Z|UTC|GMT) )?
+    (?(hour) (?: \ ?(?P<sign>[-+]) (?P<zone_hour>\d\d?) (?: :?(?P<zone_minute>\d\d) )? )? )
+"""
+_SPELLINGS = tuple(
+    re.compile(day + _CLOCK, re.VERBOSE | re.ASCII)
+    for day in (
+        r"(?P<year>\d{4}) [-/.] (?P<month>\d\d?) [-/.] (?P<day>\d\d?)",
+        r"(?P<year>\d{4}) (?P<month>\d\d) (?P<day>\d\d)",
+        r"(?P<year>\d{4}) -? (?P<day_of_year>\d{3})",
+        r"(?P<year>\d{4}) [-\ ] (?P<month>[A-Z]{3,9}) [-\ ] (?P<day>\d\d?)",
+        r"(?P<day>\d\d?) [-\ ] (?P<month>[A-Z]{3,9}) [-\ ] (?P<year>\d{4})",
+        r"(?P<month>[A-Z]{3,9}) \ (?P<day>\d\d?) ,?\ (?P<year>\d{4})",
+        r"(?P<first>\d\d?) [-/.] (?P<then>\d\d?) [-/.] (?P<year>\d{4})",
+    )
+)
+
+
+def parse_time(text: str) -> float:
+    """Return Unix seconds. A time is UTC unless it carries an offset."""
+    minute_s, second = parse_minute_and_second(text)
+    return minute_s + second
+
+
+def format_time(unix_s: int) -> str:
+    """Return a time as 2022-01-01T00:00:00Z."""
+    return (_UNIX_EPOCH + timedelta(seconds=int(unix_s))).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def parse_minute_and_second(text: str) -> tuple[int, float]:
+    """Return the minute's start in Unix seconds, and the second: 60 or more in a leap second."""
+    tidy = " ".join(text.upper().split()) if len(text) <= _LONGEST_TEXT else ""
+    for spelling in _SPELLINGS:
+        if match := spelling.fullmatch(tidy):
+            fields = match.groupdict()
+            try:
+                minute_s, second = _clock(fields)
+                return day_start_s(_date(fields)) + minute_s, second
+            except ValueError as error:
+                raise InputError(f"{quoted(text)} is not a usable time: {error}") from None
+    raise InputError(f"{quoted(text)} is not a time; write it like 2022-01-01T00:00:00Z")
+
+
+def day_start_s(day: date) -> int:
+    """Return the Unix time of a day's first second."""
+    if not FIRST_YEAR <= day.year <= LAST_YEAR:
+        raise InputError(f"the year must be from {FIRST_YEAR} to {LAST_YEAR}")
+    return (day.toordinal() - _UNIX_EPOCH_DAY) * 86_400
+
+
+def _date(fields: dict[str, str]) -> date:
+    year = int(fields["year"])
+    if "day_of_year" in fields:
+        day = int(fields["day_of_year"])
+        if not 1 <= day <= 365 + isleap(year):
+            raise ValueError(f"{year} has no day {day}")
+        return date(year, 1, 1) + timedelta(days=day - 1)
+    if "first" in fields:
+        month, day = sorted((int(fields["first"]), int(fields["then"])))
+        if month != day and day <= 12:
+            raise ValueError("day and month are ambiguous; write year-month-day")
+        return date(year, month, day)
+    return date(year, _month(fields["month"]), int(fields["day"]))
+
+
+def _month(text: str) -> int:
+    if text.isdigit():
+        return int(text)
+    for number, name in enumerate(_MONTHS, start=1):
+        if name.startswith(text):
+            return number
+    raise ValueError(f"{text} is not a month")
+
+
+def _clock(fields: dict[str, str]) -> tuple[int, float]:
+    hour, minute = int(fields["hour"] or 0), int(fields["minute"] or 0)
+    second = float((fields["second"] or "0").replace(",", "."))
+    if fields["half"]:
+        if not 1 <= hour <= 12:
+            raise ValueError("with AM or PM the hour runs from 1 to 12")
+        hour = hour % 12 + 12 * (fields["half"] == "PM")
+    if (hour, minute, second) > (24, 0, 0) or minute > 59 or second >= 61:
+        raise ValueError("no such time of day")
+    zone_hour, zone_minute = int(fields["zone_hour"] or 0), int(fields["zone_minute"] or 0)
+    if zone_hour > 14 or zone_minute > 59:
+        raise ValueError("no such offset from UTC")
+    ahead_minutes = (zone_hour * 60 + zone_minute) * (-1 if fields["sign"] == "-" else 1)
+    return (hour * 60 + minute - ahead_minutes) * 60, second

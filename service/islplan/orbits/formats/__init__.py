@@ -1,0 +1,1 @@
+"""One parser for each ephemeris format. `orbits.reader` chooses among them."""

@@ -1,0 +1,38 @@
+"""The names of objects, and when two of them are the same."""
+
+import re
+
+_SP3_ID = re.compile(r"([A-Z]) ?0*(\d{1,2})", re.ASCII)
+# Alpha-5 writes the ten-thousands from 10 up as a letter, leaving out I and O.
+_ALPHA5_LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"
+_ALPHA5 = re.compile(rf"([{_ALPHA5_LETTERS}])(\d{{4}})", re.ASCII)
+_COSPAR = re.compile(r"(?:(19\d\d|20\d\d|21\d\d)-?|(\d\d))(\d{3})[- ]?([A-Z]{1,3})", re.ASCII)
+
+
+def canonical_id(text: str) -> str:
+    """Return the form in which identifiers are compared.
+
+    Letter case, spacing, zero padding and the spelling of an Alpha-5 number or a COSPAR id do not
+    matter: "c1" is "C01", "00005" is "5", "A0001" is "100001", "98067A" is "1998-067A".
+    """
+    tidy = " ".join(text.upper().split())
+    if tidy.isascii() and tidy.isdigit():
+        return tidy.lstrip("0") or "0"
+    if match := _ALPHA5.fullmatch(tidy):
+        return f"{_ALPHA5_LETTERS.index(match[1]) + 10}{match[2]}"
+    if match := _SP3_ID.fullmatch(tidy):
+        return f"{match[1]}{int(match[2]):02}"
+    return cospar_id(tidy) or tidy
+
+
+def cospar_id(text: str) -> str:
+    """Return an international designator as 1998-067A, or "" if the text is not one."""
+    match = _COSPAR.fullmatch(text.strip().upper())
+    if not match:
+        return ""
+    return f"{match[1] or full_year(int(match[2]))}-{match[3]}{match[4]}"
+
+
+def full_year(two_digits: int) -> int:
+    """Return the year that a TLE means: nothing was in orbit before 1957."""
+    return two_digits + (1900 if two_digits >= 57 else 2000)
