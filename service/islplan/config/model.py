@@ -1,0 +1,128 @@
+"""Everything that shapes a plan. It is journalled, so it holds no secret and no address."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from islplan.inputs.fields import Name, StrictModel
+from islplan.planning.rules import Rules
+from islplan.topology.scenario import Scenario
+
+DAY_S = 86_400
+MAX_WINDOW_STATES = 9_000
+MAX_USERS = 256
+# One state's tables must fit one message, with room left for its user contacts.
+MAX_SATELLITE_SLOTS_PER_STATE = 60_000
+
+
+class Timing(StrictModel):
+    state_s: int = Field(default=300, ge=1, le=3600)
+    """Length of a state. States lie on a fixed grid from 1970-01-01T00:00:00Z."""
+    superframe_s: int = Field(default=60, ge=1)
+    slot_s: int = Field(default=3, ge=1, le=255)
+
+    @property
+    def slots(self) -> int:
+        """Slots per superframe."""
+        return self.superframe_s // self.slot_s
+
+    @property
+    def superframes(self) -> int:
+        """Superframes per state."""
+        return self.state_s // self.superframe_s
+
+    def floor(self, time_s: int) -> int:
+        """Return the start of the state that holds a time."""
+        return time_s - time_s % self.state_s
+
+    def ceil(self, time_s: int) -> int:
+        """Return the first state edge at or after a time."""
+        return -self.floor(-time_s)
+
+    @model_validator(mode="after")
+    def _nests(self) -> Self:
+        if self.state_s % self.superframe_s or self.superframe_s % self.slot_s:
+            raise ValueError("slot_s must divide superframe_s, and superframe_s state_s")
+        if self.slots > 255 or self.superframes > 255:
+            raise ValueError("at most 255 slots per superframe and 255 superframes per state")
+        return self
+
+
+class Schedule(StrictModel):
+    clock: Literal["wall", "messages"] = "wall"
+    """With `messages`, time moves only by `tick` messages on the control topic."""
+    decision_s: int = Field(default=900, ge=1, le=31 * DAY_S)
+    """How long users have to answer an offer."""
+    freeze_s: int = Field(default=600, ge=0, le=31 * DAY_S)
+    """A published state that starts sooner than this never changes."""
+    window_s: int | None = Field(default=None, ge=1)
+    """If set, the service plans window after window of this length by itself."""
+    lead_s: int = Field(default=7200, ge=0, le=31 * DAY_S)
+    """How long before its start a rolling window is planned."""
+    retain_s: int = Field(default=3600, ge=0, le=31 * DAY_S)
+    """How long a published window stays in memory after its end."""
+    refill: bool = False
+    """Give the slots of rejected contacts back to internal links."""
+
+
+class UserPolicy(StrictModel):
+    """What the operator grants one user."""
+
+    name: Name
+    priority: int = Field(default=0, ge=-100, le=100)
+    """When slots are scarce, a higher priority is served first."""
+    nodes: tuple[Name, ...] = ()
+    """Under isolation, the only objects that this user may request links or send orbits for."""
+
+
+class Config(Scenario):
+    timing: Timing = Timing()
+    rules: Rules = Rules()
+    schedule: Schedule = Schedule()
+    isolation: bool = False
+    """Give each of `users` its own inbound and outbound topics."""
+    users: tuple[UserPolicy, ...] = Field(default=(), max_length=MAX_USERS)
+
+    def policy(self, user: str) -> UserPolicy | None:
+        return next((policy for policy in self.users if policy.name == user), None)
+
+    @property
+    def satellite_slots_per_state(self) -> int:
+        return len(self.satellite_names) * self.timing.slots * self.timing.superframes
+
+    @model_validator(mode="after")
+    def _fits_a_message(self) -> Self:
+        if self.satellite_slots_per_state > MAX_SATELLITE_SLOTS_PER_STATE:
+            raise ValueError(
+                f"satellites times slots per state is {self.satellite_slots_per_state}, "
+                f"over the limit of {MAX_SATELLITE_SLOTS_PER_STATE}"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _can_roll(self) -> Self:
+        schedule, state_s = self.schedule, self.timing.state_s
+        if schedule.window_s is None:
+            return self
+        if schedule.window_s % state_s:
+            raise ValueError(f"schedule.window_s must be a multiple of the {state_s} s state")
+        if (schedule.window_s + schedule.lead_s) // state_s > MAX_WINDOW_STATES:
+            raise ValueError(f"schedule.window_s and lead_s span over {MAX_WINDOW_STATES} states")
+        if schedule.lead_s < schedule.decision_s + schedule.freeze_s:
+            raise ValueError("schedule.lead_s must be at least decision_s plus freeze_s")
+        return self
+
+    @model_validator(mode="after")
+    def _users_are_apart(self) -> Self:
+        if self.isolation and not self.users:
+            raise ValueError("isolation needs at least one [[users]] entry")
+        if len({policy.name for policy in self.users}) < len(self.users):
+            raise ValueError("two [[users]] entries have the same name")
+        owners: dict[str, str] = {}
+        for policy in self.users:
+            for node in policy.nodes:
+                if satellite := self.satellite_named(node):
+                    raise ValueError(f"{policy.name}'s node {node} is the satellite {satellite}")
+                if owners.setdefault(node.casefold(), policy.name) != policy.name:
+                    raise ValueError(f"node {node} is listed under two users")
+        return self

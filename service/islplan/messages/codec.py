@@ -1,0 +1,137 @@
+"""Messages to bytes and back."""
+
+import json
+from collections.abc import Mapping
+from typing import Annotated, Any, get_args
+
+from pydantic import BaseModel, Field, TypeAdapter, ValidationError
+
+from islplan.inputs.errors import InputError, explain
+from islplan.inputs.text import decode_text
+from islplan.messages.envelope import Channel
+from islplan.messages.inbound import (
+    Cancel,
+    Decision,
+    Ephemeris,
+    InboundMessage,
+    PlanWindow,
+    ReportOutage,
+    Request,
+    Restore,
+    Tick,
+)
+from islplan.messages.offers import Offer, Outcome, Withdrawal
+from islplan.messages.plans import Load, Manifest, PlanPart, UserPlan
+from islplan.messages.solves import Job, Result
+from islplan.messages.status import Alert, DeadLetter, Receipt, WindowStatus
+
+MAX_NESTING = 16
+
+OutputMessage = (
+    Offer | Outcome | Withdrawal
+    | PlanPart | Load | UserPlan | Manifest
+    | Receipt | WindowStatus | Alert | DeadLetter
+)  # fmt: skip
+
+# An input that names no type is of the first kind listed for its topic.
+MESSAGES: Mapping[Channel, tuple[type[BaseModel], ...]] = {
+    Channel.EPHEMERIS: (Ephemeris,),
+    Channel.REQUESTS: (Request, Cancel),
+    Channel.DECISIONS: (Decision,),
+    Channel.CONTROL: (PlanWindow, ReportOutage, Restore, Tick),
+    Channel.USER: (Request, Cancel, Decision, Ephemeris),
+    Channel.OFFERS: (Offer, Outcome, Withdrawal),
+    Channel.PLANS: (PlanPart, Load, UserPlan, Manifest),
+    Channel.STATUS: (Receipt, WindowStatus, Alert),
+    Channel.DEAD_LETTER: (DeadLetter,),
+    Channel.JOBS: (Job,),
+    Channel.RESULTS: (Result,),
+}
+_TOPIC_OF = {
+    model: channel
+    for channel, models in MESSAGES.items()
+    for model in models
+    if channel is not Channel.USER
+}
+_OUTPUTS: TypeAdapter[OutputMessage] = TypeAdapter(
+    Annotated[OutputMessage, Field(discriminator="type")]
+)
+
+
+def type_name(model: type[BaseModel]) -> str:
+    """Return the `type` field that a kind of message carries."""
+    return str(get_args(model.model_fields["type"].annotation)[0])
+
+
+def channel_of(message: BaseModel) -> Channel:
+    """Return the shared topic that carries a message."""
+    return _TOPIC_OF[type(message)]
+
+
+def encode(message: BaseModel) -> bytes:
+    return message.__pydantic_serializer__.to_json(message, exclude_none=True)
+
+
+def decode_output(value: bytes) -> OutputMessage:
+    """Return the message in a record of the offers, plans, status or dead-letter topic."""
+    try:
+        return _OUTPUTS.validate_json(value)
+    except ValidationError as error:
+        raise InputError(f"not an islplan output: {explain(error)}") from None
+
+
+def read_object(value: bytes) -> dict[str, Any]:
+    """Return the JSON object in an input record."""
+    if not value.strip():
+        raise InputError("the message is empty")
+    try:
+        fields = json.loads(decode_text(value, "the message"), object_pairs_hook=_without_repeats)
+    except RecursionError:
+        raise InputError(f"the message is nested deeper than {MAX_NESTING} levels") from None
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"not valid JSON: {error}") from None
+    if not isinstance(fields, dict):
+        raise InputError("a message is one JSON object, in braces")
+    _check_nesting(fields)
+    return fields
+
+
+def decode_input(channel: Channel, value: bytes, sender: str | None = None) -> InboundMessage:
+    """Return the message in an input record. `sender` stands in for a missing `user` field."""
+    fields = read_object(value)
+    models = {type_name(model): model for model in MESSAGES[channel]}
+    kind = fields.get("type", next(iter(models)))
+    if not isinstance(kind, str) or kind not in models:
+        raise InputError(f"type must be one of {', '.join(models)} on this topic")
+    if sender is not None and "user" in models[kind].model_fields:
+        fields.setdefault("user", sender)
+    try:
+        message: InboundMessage = models[kind].model_validate_json(json.dumps(fields))  # type: ignore[assignment]
+    except ValidationError as error:
+        raise InputError(f"not a valid {kind}: {explain(error)}") from None
+    return message
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in fields:
+            raise InputError(f"the field {key[:60]!r} is given twice")
+        fields[key] = value
+    return fields
+
+
+def _check_nesting(fields: dict[str, Any]) -> None:
+    level: list[Any] = [fields]
+    for _ in range(MAX_NESTING):
+        level = [
+            child
+            for parent in level
+            for child in (parent.values() if isinstance(parent, dict) else parent)
+            if isinstance(child, dict | list)
+        ]
+        if not level:
+            return
+    raise InputError(f"the message is nested deeper than {MAX_NESTING} levels")

@@ -1,0 +1,175 @@
+"""Messages to the service."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from islplan.inputs.fields import Name
+from islplan.messages.fields import EndInstant, Identifier, Inbound, Instant
+
+MAX_NODES_PER_REQUEST = 64
+MAX_UPLOAD_PARTS = 1024
+
+
+def _not_a_flag(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("expected a whole number, not true or false")
+    return value
+
+
+_WHOLE = BeforeValidator(_not_a_flag)
+
+
+class Ephemeris(Inbound):
+    """An ephemeris file in any supported format, or one part of it."""
+
+    type: Literal["ephemeris"] = "ephemeris"
+    name: str = Field(default="ephemeris", max_length=255)
+    """The file's name, used in messages only."""
+    text: str | None = None
+    """The file's content, if it is text."""
+    base64: str | None = None
+    """The file's bytes, or this part's."""
+    part: int = Field(default=1, ge=1)
+    parts: int = Field(default=1, ge=1, le=MAX_UPLOAD_PARTS)
+    sha256: str | None = Field(default=None, pattern="^[0-9a-f]{64}$")
+    """Of the whole file. It ties the parts together; the file takes effect when all are in."""
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if (self.text is None) == (self.base64 is None):
+            raise ValueError("give either text or base64")
+        if self.part > self.parts:
+            raise ValueError(f"there is no part {self.part} of {self.parts}")
+        if self.parts > 1 and self.sha256 is None:
+            raise ValueError("a file sent in parts needs sha256")
+        return self
+
+
+class Request(Inbound):
+    """Creates or replaces a user's standing request. It applies to windows opened afterwards."""
+
+    type: Literal["request"] = "request"
+    user: Name
+    nodes: tuple[Name, ...] = Field(min_length=1, max_length=MAX_NODES_PER_REQUEST)
+    """Ephemeris objects. Each gets `count` links of its own, unless `aggregate` is set."""
+    interval_states: Annotated[int, Field(ge=1, le=1_000_000), _WHOLE] = 1
+    """Links are due in every so many states (a)."""
+    duration_slots: Annotated[int, Field(ge=1, le=255), _WHOLE] = 1
+    """The length of each link (b)."""
+    count: Annotated[int, Field(ge=1, le=10_000), _WHOLE]
+    """Links wanted in each state where they are due (c)."""
+    terminals: Annotated[int, Field(ge=1, le=64), _WHOLE] = 1
+    """Links that can be held at once (d)."""
+    aggregate: bool = False
+    """Serve the nodes as one: any node that sees the satellite may take a link."""
+    auto_accept: bool = False
+    """Silence until the deadline accepts the offer instead of rejecting it."""
+    cone_deg: float | None = Field(default=None, gt=0, le=180)
+    """The half-angle of the nodes' antenna cone about nadir. By default there is no cone."""
+    start: Instant | None = None
+    """The interval counts from the first state at or after this. By default, the first planned."""
+    end: EndInstant | None = None
+
+    @model_validator(mode="after")
+    def _runs_forward(self) -> Self:
+        _check_order(self.start, self.end)
+        return self
+
+
+class Cancel(Inbound):
+    """Ends a user's standing request, and gives up its contacts outside the freeze time."""
+
+    type: Literal["cancel"] = "cancel"
+    user: Name
+
+
+class Decision(Inbound):
+    """Accepts or rejects contacts of one offer. It takes effect whole or not at all."""
+
+    type: Literal["decision"] = "decision"
+    user: Name
+    offer: Identifier
+    action: Literal["accept", "reject"]
+    contacts: tuple[Identifier, ...] | None = Field(default=None, min_length=1)
+    """Contact ids. By default, every contact of the offer that is still undecided."""
+    node: Name | None = None
+    """An aggregated user's receiving node. By default, the first listed that sees the satellite."""
+
+    @field_validator("action", mode="before")
+    @classmethod
+    def _in_any_case(cls, action: object) -> object:
+        return action.strip().lower() if isinstance(action, str) else action
+
+    @model_validator(mode="after")
+    def _node_only_accepts(self) -> Self:
+        if self.node is not None and self.action == "reject":
+            raise ValueError("a rejection names no node")
+        return self
+
+
+class PlanWindow(Inbound):
+    """Plans the states from `start` to `end` that have no plan yet."""
+
+    type: Literal["plan"] = "plan"
+    start: Instant
+    end: EndInstant | None = None
+    hours: float | None = Field(default=None, gt=0, le=1_000_000)
+    """The window's length, instead of `end`."""
+
+    @property
+    def end_s(self) -> int:
+        if self.end is not None:
+            return self.end
+        return self.start + max(1, round((self.hours or 0) * 3600))
+
+    @model_validator(mode="after")
+    def _has_a_length(self) -> Self:
+        if (self.end is None) == (self.hours is None):
+            raise ValueError("give either end or hours")
+        _check_order(self.start, self.end)
+        return self
+
+
+class _AboutEquipment(Inbound):
+    satellite: Name | None = None
+    station: Name | None = None
+    start: Instant
+    end: EndInstant | None = None
+    """By default, until further notice."""
+
+    @model_validator(mode="after")
+    def _names_one_thing(self) -> Self:
+        if (self.satellite is None) == (self.station is None):
+            raise ValueError("give either satellite or station")
+        _check_order(self.start, self.end)
+        return self
+
+
+class ReportOutage(_AboutEquipment):
+    """Takes a satellite or a station out of service from `start` to `end`."""
+
+    type: Literal["outage"] = "outage"
+
+
+class Restore(_AboutEquipment):
+    """Puts a satellite or a station back in service from `start` to `end`."""
+
+    type: Literal["restore"] = "restore"
+
+
+class Tick(Inbound):
+    """Moves simulated time, when `schedule.clock` is `messages`."""
+
+    type: Literal["tick"] = "tick"
+    now: Instant
+
+
+def _check_order(start_s: int | None, end_s: int | None) -> None:
+    if start_s is not None and end_s is not None and end_s <= start_s:
+        raise ValueError("end must be later than start")
+
+
+InboundMessage = (
+    Ephemeris | Request | Cancel | Decision | PlanWindow | ReportOutage | Restore | Tick
+)

@@ -1,0 +1,77 @@
+"""Messages on the offers topic."""
+
+from typing import Literal
+
+from islplan.messages.fields import Instant, Outbound, Published
+
+ContactStatus = Literal["offered", "accepted", "rejected", "expired", "withdrawn", "cancelled"]
+
+
+class Candidate(Published):
+    """A node that can take a contact, and the link as that node would have it at mid-contact."""
+
+    node: str
+    range_km: float
+    light_time_s: float
+    cn0_dbhz: float
+
+
+class OfferedContact(Published):
+    id: str
+    satellite: str
+    start: Instant
+    end: Instant
+    candidates: tuple[Candidate, ...]
+    """In the request's order. More than one only for an aggregated user."""
+
+
+class Unmet(Published):
+    """Links that were due in one state and are not offered. They are not carried over."""
+
+    state: Instant
+    node: str | None = None
+    """Absent for an aggregated user."""
+    count: int
+    reason: str
+
+
+class _Page(Outbound):
+    user: str
+    window: str
+    offer: str
+    part: int
+    parts: int
+
+
+class Offer(_Page):
+    """One part of the contacts offered to a user in a window. All parts share the offer's id."""
+
+    type: Literal["offer"] = "offer"
+    deadline: Instant
+    replacement: bool
+    """True when it follows an amendment, and adds to the window's first offer."""
+    contacts: tuple[OfferedContact, ...]
+    unmet: tuple[Unmet, ...]
+    warnings: tuple[str, ...] = ()
+
+
+class ContactOutcome(Published):
+    id: str
+    status: ContactStatus
+    node: str | None = None
+    """The node that takes an accepted contact."""
+    reason: str | None = None
+
+
+class Outcome(_Page):
+    """What became of each contact, sent when an offer is fully answered or its deadline passes."""
+
+    type: Literal["outcome"] = "outcome"
+    contacts: tuple[ContactOutcome, ...]
+
+
+class Withdrawal(_Page):
+    """Contacts that were offered or accepted and will not be flown."""
+
+    type: Literal["withdrawal"] = "withdrawal"
+    contacts: tuple[ContactOutcome, ...]

@@ -1,0 +1,79 @@
+"""Messages on the internal jobs and results topics."""
+
+from typing import Literal, Self
+
+from islplan.messages.arrays import Flags, Floats, Indices
+from islplan.messages.fields import Outbound, Published
+from islplan.planning.rules import Rules
+from islplan.planning.state import Demand, Pin, Relaxation, StatePlan, StateProblem, Superframe
+
+
+class JobState(Published):
+    index: int
+    visible: Flags
+    anchors: Flags
+    present: Flags
+    positions_km: Floats
+    demands: tuple[Demand, ...]
+    pins: tuple[Pin, ...]
+
+
+class Job(Outbound):
+    """A batch of states to solve. It holds all that a worker needs."""
+
+    type: Literal["job"] = "job"
+    id: str
+    window: str
+    attempt: int
+    superframes: int
+    slots: int
+    rules: Rules
+    states: tuple[JobState, ...]
+
+    def problems(self) -> list[StateProblem]:
+        shared = self.superframes, self.slots, self.rules
+        return [
+            StateProblem(
+                s.index, *shared, s.visible, s.anchors, s.present, s.positions_km, s.demands, s.pins
+            )
+            for s in self.states
+        ]
+
+
+class SolvedSuperframe(Published):
+    partners: Indices
+    repeat: int
+    objective: float
+    bound: float
+    optimal: bool
+
+
+class SolvedState(Published):
+    superframes: tuple[SolvedSuperframe, ...]
+    relaxations: tuple[Relaxation, ...]
+
+    @classmethod
+    def of(cls, plan: StatePlan) -> Self:
+        superframes = tuple(
+            SolvedSuperframe.model_validate(superframe, from_attributes=True)
+            for superframe in plan.superframes
+        )
+        return cls(superframes=superframes, relaxations=plan.relaxations)
+
+    def plan(self) -> StatePlan:
+        superframes = tuple(
+            Superframe(s.partners, s.repeat, s.objective, s.bound, s.optimal)
+            for s in self.superframes
+        )
+        return StatePlan(superframes, self.relaxations)
+
+
+class Result(Outbound):
+    """The answer to a job: a plan per state, or an error."""
+
+    type: Literal["result"] = "result"
+    job: str
+    window: str
+    attempt: int
+    states: tuple[SolvedState, ...] = ()
+    error: str | None = None

@@ -1,0 +1,154 @@
+"""How good a plan is: throughput, waits, ranging partners, PDOP and link use."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from statistics import fmean
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import ConfigDict
+
+from islplan.inputs.fields import StrictModel
+from islplan.planning.state import IDLE, StatePlan, StateProblem
+from islplan.planning.tables import Flown, flown_tables
+
+_DECIMALS = 3
+_FLAT_GEOMETRY = 1e-9
+
+
+class Metrics(StrictModel):
+    """Figures for one state, or their means and extremes over a window."""
+
+    model_config = ConfigDict(extra="ignore")
+
+    throughput: float
+    """Anchor to non-anchor link-slots per superframe."""
+    wait_mean_slots: float
+    """From each slot of a non-anchor to its next link with an anchor."""
+    wait_max_slots: int
+    partners_mean: float
+    """Different satellites that one links with in a superframe."""
+    partners_min: int
+    pdop_mean: float | None = None
+    """Over the satellites whose partners span three dimensions."""
+    pdop_max: float | None = None
+    link_use: float
+    """The share of satellite slots that hold a link."""
+    anchors: float
+    superframes_solved: int
+    superframes_optimal: int
+    """Of those solved, the ones whose objective meets its bound."""
+    gap_max: float
+    """The largest distance from an objective to its bound."""
+
+
+@dataclass(frozen=True)
+class EdgeWaits:
+    """Per satellite, the slots spent waiting for an anchor at each end of a state."""
+
+    at_start: tuple[int, ...]
+    at_end: tuple[int, ...]
+    slots: int
+
+
+def state_metrics(problem: StateProblem, plan: StatePlan, flown: Flown | None = None) -> Metrics:
+    """Return a state's figures. `flown` is the plan less its cancelled links, if any are."""
+    flown = flown_tables(plan) if flown is None else flown
+    present = problem.present
+    waiting = present & ~problem.anchors
+    waits = _slots_to_next_relay(problem, flown)[waiting]
+    met = _partners_met(flown)
+    partners = met.sum(axis=2)[:, present]
+    pdop = pdop_of(met, problem.positions_km)[:, present]
+    pdop = pdop[np.isfinite(pdop)]
+    return Metrics(
+        throughput=_rounded((waits == 0).sum() / len(flown)),
+        wait_mean_slots=_mean(waits),
+        wait_max_slots=int(waits.max(initial=0)),
+        partners_mean=_mean(partners),
+        partners_min=int(partners.min()) if partners.size else 0,
+        pdop_mean=_mean(pdop) if pdop.size else None,
+        pdop_max=_rounded(pdop.max()) if pdop.size else None,
+        link_use=_mean(flown[:, present] != IDLE),
+        anchors=float(problem.anchors.sum()),
+        superframes_solved=len(plan.superframes),
+        superframes_optimal=sum(superframe.optimal for superframe in plan.superframes),
+        gap_max=_rounded(max(s.bound - s.objective for s in plan.superframes)),
+    )
+
+
+def state_edge_waits(problem: StateProblem, flown: Flown) -> EdgeWaits:
+    at_start = _slots_to_next_relay(problem, flown)[:, 0]
+    at_end = _slots_to_next_relay(problem, flown[::-1, :, ::-1])[:, 0]
+    slots = problem.superframes * problem.slots
+    return EdgeWaits(tuple(at_start.tolist()), tuple(at_end.tolist()), slots)
+
+
+def window_metrics(states: Sequence[Metrics], edges: Sequence[EdgeWaits] = ()) -> Metrics:
+    """Combine consecutive states. With `edges`, the worst wait counts those that span states."""
+    pdop_means = [state.pdop_mean for state in states if state.pdop_mean is not None]
+    return Metrics(
+        throughput=_rounded(fmean(state.throughput for state in states)),
+        wait_mean_slots=_rounded(fmean(state.wait_mean_slots for state in states)),
+        wait_max_slots=max([*(state.wait_max_slots for state in states), *_spanning_waits(edges)]),
+        partners_mean=_rounded(fmean(state.partners_mean for state in states)),
+        partners_min=min(state.partners_min for state in states),
+        pdop_mean=_rounded(fmean(pdop_means)) if pdop_means else None,
+        pdop_max=max((s.pdop_max for s in states if s.pdop_max is not None), default=None),
+        link_use=_rounded(fmean(state.link_use for state in states)),
+        anchors=_rounded(fmean(state.anchors for state in states)),
+        superframes_solved=sum(state.superframes_solved for state in states),
+        superframes_optimal=sum(state.superframes_optimal for state in states),
+        gap_max=max(state.gap_max for state in states),
+    )
+
+
+def pdop_of(met: NDArray[np.bool_], positions_km: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return sqrt(trace(inv(HᵀH))) for partner flags of shape (..., S, S); infinite if singular."""
+    lines_km = positions_km[None, :, :] - positions_km[:, None, :]
+    units = lines_km / np.maximum(np.linalg.norm(lines_km, axis=2, keepdims=True), 1.0)
+    normal = np.swapaxes(met[..., None] * units, -1, -2) @ units
+    (xx, xy, xz), (_, yy, yz), (_, _, zz) = np.moveaxis(normal, (-2, -1), (0, 1))
+    minors = yy * zz - yz * yz, xx * zz - xz * xz, xx * yy - xy * xy
+    determinant = xx * minors[0] - xy * (xy * zz - yz * xz) + xz * (xy * yz - yy * xz)
+    solid = determinant > _FLAT_GEOMETRY
+    trace = np.divide(sum(minors), determinant, out=np.full(solid.shape, np.inf), where=solid)
+    pdop: NDArray[np.float64] = np.sqrt(trace)
+    return pdop
+
+
+def _partners_met(flown: Flown) -> NDArray[np.bool_]:
+    superframes, satellites, _ = flown.shape
+    met = np.zeros((superframes, satellites, satellites), dtype=bool)
+    superframe, satellite, slot = np.nonzero((flown >= 0) & (flown < satellites))
+    met[superframe, satellite, flown[superframe, satellite, slot]] = True
+    return met
+
+
+def _slots_to_next_relay(problem: StateProblem, flown: Flown) -> NDArray[np.int64]:
+    """Return (S, slots of the state). The state's end counts as a relay; anchors never wait."""
+    row = np.hstack(list(flown))
+    is_anchor = np.append(problem.anchors, False)
+    relays = is_anchor[np.minimum(row, len(problem.anchors))]
+    relays[problem.anchors | ~problem.present] = True
+    clock = np.arange(row.shape[1])
+    next_relay = np.minimum.accumulate(np.where(relays, clock, len(clock))[:, ::-1], axis=1)
+    waits: NDArray[np.int64] = next_relay[:, ::-1] - clock
+    return waits
+
+
+def _spanning_waits(edges: Iterable[EdgeWaits]) -> Iterable[int]:
+    carried: NDArray[np.int64] | int = 0
+    for edge in edges:
+        at_start = np.array(edge.at_start)
+        so_far = carried + at_start
+        yield int(so_far.max(initial=0))
+        carried = np.where(at_start == edge.slots, so_far, edge.at_end)
+
+
+def _mean(values: NDArray[np.number] | NDArray[np.bool_]) -> float:
+    return _rounded(values.mean()) if values.size else 0.0
+
+
+def _rounded(value: float | np.number) -> float:
+    return round(float(value), _DECIMALS)
