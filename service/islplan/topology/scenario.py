@@ -10,6 +10,7 @@ from typing import Annotated, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from islplan.inputs.fields import Name, StrictModel
+from islplan.orbits.identifiers import canonical_id
 from islplan.orbits.orbit_models import (
     DEFAULT_EPOCH,
     Angle,
@@ -22,11 +23,6 @@ from islplan.topology.link_budget import LinkBudget
 
 MAX_SATELLITES = 1000
 Cone = Annotated[float, Field(gt=0, le=180)]
-
-
-def canonical_id(identifier: str) -> str:
-    text = identifier.strip().upper()
-    return text.lstrip("0") or text if text.isdecimal() else text
 
 
 class Alias(StrictModel):
@@ -146,7 +142,7 @@ class Scenario(StrictModel):
     link_budget: LinkBudget = LinkBudget()
     grazing_height_km: float = Field(default=0.0, ge=0, le=10_000)
     """A link must pass at least this far above the Earth's equatorial radius."""
-    max_element_age_days: float = Field(default=14.0, gt=0, le=36_525)
+    max_element_age_days: float = Field(default=30.0, gt=0, le=36_525)
     """A TLE or OMM is not used further than this from its epoch."""
 
     @model_validator(mode="after")

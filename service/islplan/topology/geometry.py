@@ -1,0 +1,99 @@
+"""The conditions for a link and for a station pass, as margins that `sampling` can prove."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from islplan.orbits.orbit_models import EARTH_RADIUS_KM, MOON_RADIUS_KM
+from islplan.orbits.timescales import Floats
+from islplan.topology.sampling import Indices, Margin, Probes, Tracks, dot, length
+from islplan.topology.scenario import Station
+
+_WGS84_ECCENTRICITY_SQUARED = 6.69437999014e-3
+_TINY_KM = 1e-9
+
+
+@dataclass(frozen=True)
+class Links:
+    """Pairs to test. `one`, `other` and `moon` give each pair's rows of `tracks`, in GCRF."""
+
+    tracks: Tracks
+    one: Indices
+    other: Indices
+    moon: Indices
+    cones_rad: Floats
+    """For each row of `tracks`; infinite for no cone."""
+    grazing_height_km: float
+    greatest_range_km: float
+
+    def in_reach_and_clear_of_earth(self, pairs: Indices, probes: Probes) -> list[Margin]:
+        one, other = self.one[pairs], self.other[pairs]
+        a_km, b_km = self.tracks.at(one, probes), self.tracks.at(other, probes)
+        a_reach, b_reach = self.tracks.reach_km(one, probes), self.tracks.reach_km(other, probes)
+        a_to_b = b_km - a_km
+        range_km = np.maximum(length(a_to_b), _TINY_KM)
+        swing = _greatest_turn_rad(a_reach + b_reach, range_km)
+        height_km = _closest_to_origin_km(a_km, a_to_b) - EARTH_RADIUS_KM
+        return [
+            (self.greatest_range_km - range_km, a_reach + b_reach),
+            (height_km - self.grazing_height_km, np.maximum(a_reach, b_reach)),
+            _within_cone(a_km, a_to_b / range_km, self.cones_rad[one], a_reach, swing),
+            _within_cone(b_km, a_to_b / -range_km, self.cones_rad[other], b_reach, swing),
+        ]
+
+    def clear_of_moon(self, pairs: Indices, probes: Probes) -> list[Margin]:
+        rows = (self.one[pairs], self.other[pairs], self.moon[pairs])
+        a_km, b_km, moon_km = (self.tracks.at(each, probes) for each in rows)
+        a_reach, b_reach, moon_reach = (self.tracks.reach_km(each, probes) for each in rows)
+        height_km = _closest_to_origin_km(a_km - moon_km, b_km - a_km) - MOON_RADIUS_KM
+        return [(height_km, np.maximum(a_reach, b_reach) + moon_reach)]
+
+
+@dataclass(frozen=True)
+class Passes:
+    """The rows of `tracks`, in ITRF, to test against one station."""
+
+    tracks: Tracks
+    rows: Indices
+    station: Station
+
+    def overhead(self, cases: Indices, probes: Probes) -> list[Margin]:
+        rows = self.rows[cases]
+        place_km, zenith = place_and_zenith(self.station)
+        sight_km = self.tracks.at(rows, probes) - place_km[:, None, None]
+        range_km = np.maximum(length(sight_km), _TINY_KM)
+        margin = np.radians(self.station.cone_deg) - _angle_rad(dot(zenith, sight_km) / range_km)
+        return [(margin, _greatest_turn_rad(self.tracks.reach_km(rows, probes), range_km))]
+
+
+def place_and_zenith(station: Station) -> tuple[Floats, Floats]:
+    """Return a station's Earth-fixed position in km and the ellipsoid's normal there."""
+    latitude, longitude = np.radians([station.latitude_deg, station.longitude_deg])
+    level, up = np.cos(latitude), np.sin(latitude)
+    zenith = np.array([level * np.cos(longitude), level * np.sin(longitude), up])
+    normal_km = EARTH_RADIUS_KM / np.sqrt(1 - _WGS84_ECCENTRICITY_SQUARED * up**2)
+    radii_km = normal_km * np.array([1, 1, 1 - _WGS84_ECCENTRICITY_SQUARED])
+    return (radii_km + station.height_m / 1000) * zenith, zenith
+
+
+def _closest_to_origin_km(start_km: Floats, span_km: Floats) -> Floats:
+    """Return the distance to the segment, which ends at the two antennas, not to its line."""
+    share = -dot(start_km, span_km) / np.maximum(dot(span_km, span_km), _TINY_KM)
+    return length(start_km + np.clip(share, 0, 1) * span_km)
+
+
+def _within_cone(
+    place_km: Floats, direction: Floats, cones_rad: Floats, reach_km: Floats, swing_rad: Floats
+) -> Margin:
+    radius_km = np.maximum(length(place_km), _TINY_KM)
+    off_nadir = _angle_rad(-dot(place_km, direction) / radius_km)
+    return cones_rad[:, None] - off_nadir, swing_rad + _greatest_turn_rad(reach_km, radius_km)
+
+
+def _angle_rad(cosine: Floats) -> Floats:
+    return np.arccos(np.clip(cosine, -1, 1))
+
+
+def _greatest_turn_rad(shift_km: Floats, length_km: Floats) -> Floats:
+    """Bound the angle through which a vector turns when its tip moves by `shift_km`."""
+    return shift_km / np.maximum(length_km - shift_km, _TINY_KM)

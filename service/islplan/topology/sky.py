@@ -1,0 +1,89 @@
+"""Where a named object is: from its ephemerides under any of its ids, or from its model."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from islplan.orbits.catalogue import Catalogue
+from islplan.orbits.identifiers import canonical_id
+from islplan.orbits.modelled import Frame, Instants, modelled_positions_km
+from islplan.orbits.orbit_models import LibrationPoint, RetrogradeOrbit
+from islplan.orbits.timescales import DAY_S, Floats
+from islplan.topology.scenario import NamedObject, Scenario
+
+BUILT_IN = (
+    *(
+        NamedObject(name=point, orbit=LibrationPoint(point=point))
+        for point in ("L1", "L2", "L3", "L4", "L5")
+    ),
+    NamedObject(name="DRO", orbit=RetrogradeOrbit()),
+)
+_BUILT_IN_BY_ID = {canonical_id(each.name): each for each in BUILT_IN}
+
+
+@dataclass(frozen=True)
+class Sky:
+    scenario: Scenario
+    catalogue: Catalogue
+
+    def knows(self, name: str) -> bool:
+        """Say whether a name is configured, built in or in the catalogue."""
+        return self._described(name) is not None or self.catalogue.knows(name)
+
+    def identity(self, name: str) -> str:
+        """Return a text that is the same for every name of one object."""
+        described = self._described(name)
+        return canonical_id(described.name if described else name)
+
+    def positions_km(self, name: str, times_s: ArrayLike, frame: Frame = "itrf") -> Floats:
+        """Return (T, 3) Earth-centred positions, NaN where unknown."""
+        instants = Instants(np.asarray(times_s, dtype=np.float64))
+        return instants.rotate(self.earth_fixed_km(name, instants), "itrf", frame)
+
+    def earth_fixed_km(self, name: str, instants: Instants) -> Floats:
+        """As `positions_km`, for callers that ask for many objects at the same times."""
+        positions_km = np.full((len(instants.times_s), 3), np.nan)
+        for ids, held in self._ids_by_period(name, instants.times_s):
+            if any(self.catalogue.knows(each) for each in ids):
+                located = self.catalogue.locate(ids, instants.times_s[held], self._max_age_s)
+                positions_km[held] = located.positions_km
+        described = self._described(name)
+        if described and described.orbit:
+            modelled_km = modelled_positions_km(described.orbit, instants)
+            return np.where(np.isnan(positions_km), modelled_km, positions_km)
+        return positions_km
+
+    def why_unknown(self, name: str, times_s: Floats) -> list[str]:
+        """Return, for times at which `positions_km` has no answer, the reasons."""
+        reasons = [""] * len(times_s)
+        for ids, held in self._ids_by_period(name, times_s):
+            located = self.catalogue.locate(ids, times_s[held], self._max_age_s)
+            for index, place in enumerate(np.flatnonzero(held)):
+                reasons[place] = located.why_unknown(index)
+        return reasons
+
+    @property
+    def _max_age_s(self) -> float:
+        return self.scenario.max_element_age_days * DAY_S
+
+    def _described(self, name: str) -> NamedObject | None:
+        return self.scenario.object_named(name) or _BUILT_IN_BY_ID.get(canonical_id(name))
+
+    def _ids_by_period(
+        self, name: str, times_s: Floats
+    ) -> Iterator[tuple[Sequence[str], NDArray[np.bool_]]]:
+        """Yield each set of ids that the object holds for a while, and the times in that while."""
+        described = self._described(name)
+        if described is None:
+            yield (name,), np.ones(len(times_s), dtype=bool)
+            return
+        aliases = described.ids
+        changes_s = sorted(
+            {-np.inf, *(s for each in aliases for s in (each.since_s, each.until_s))}
+        )
+        period = np.searchsorted(changes_s, times_s, side="right") - 1
+        for index in np.flatnonzero(np.bincount(period)):
+            ids = [each.id for each in aliases if each.since_s <= changes_s[index] < each.until_s]
+            yield ids, period == index

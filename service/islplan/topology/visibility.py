@@ -1,0 +1,185 @@
+"""Who sees whom, and which satellites are anchors, throughout each state."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from islplan.orbits.modelled import Instants
+from islplan.orbits.timescales import Floats
+from islplan.topology.geometry import Links, Passes
+from islplan.topology.graph import Outage, StateGraph, UserNode
+from islplan.topology.sampling import Flags, Tracks, holds_throughout, lookup_offsets_s
+from islplan.topology.sky import Sky
+
+OUT_OF_SERVICE = "out of service"
+
+# Chunks keep memory flat, however long the window and however large the constellation.
+_PAIRS_PER_CHUNK = 400_000
+_LOOKUPS_PER_CHUNK = 150_000
+# The Moon's surface is never this near, so it cannot block a link with both ends nearer.
+_SHORT_OF_MOON_KM = 340_000.0
+
+
+def build_graphs(
+    sky: Sky,
+    starts_s: Sequence[int],
+    state_s: int,
+    nodes: Sequence[UserNode],
+    outages: Sequence[Outage] = (),
+) -> list[StateGraph]:
+    """Return a graph for each start. None depends on the other states or nodes in the call."""
+    return [
+        graph
+        for chunk in _chunks(sky, starts_s, state_s, nodes, outages)
+        for graph in chunk.graphs()
+    ]
+
+
+def anchor_flags(
+    sky: Sky, starts_s: Sequence[int], state_s: int, outages: Sequence[Outage] = ()
+) -> Flags:
+    """Return (states, S): the `anchors` of `build_graphs`, without the cost of the links."""
+    none = np.zeros((0, len(sky.scenario.satellite_names)), dtype=bool)
+    chunks = _chunks(sky, starts_s, state_s, (), outages)
+    return np.concatenate([none, *(chunk.anchors() for chunk in chunks)])
+
+
+class _Chunk:
+    """Some states, with the satellites and then the nodes as their objects."""
+
+    def __init__(
+        self,
+        sky: Sky,
+        starts_s: Sequence[int],
+        state_s: int,
+        nodes: Sequence[UserNode],
+        outages: Sequence[Outage],
+    ) -> None:
+        self._scenario = sky.scenario
+        self._starts_s = np.array(starts_s, dtype=np.int64)
+        self._state_s = state_s
+        self._outages = outages
+        self._satellites = len(sky.scenario.satellite_names)
+        self._names = (*sky.scenario.satellite_names, *(node.name for node in nodes))
+        self._cones_deg = [each.cone_deg for each in (*sky.scenario.constellation, *nodes)]
+
+        self._instants = Instants((self._starts_s[:, None] + lookup_offsets_s(state_s)).ravel())
+        self._located_km = np.stack([sky.earth_fixed_km(n, self._instants) for n in self._names])
+        self._itrf_km = self._by_state(self._located_km)
+
+        self._present = np.ones(self._itrf_km.shape[:2], dtype=bool)
+        self._absent: list[dict[str, str]] = [{} for _ in starts_s]
+        self._take_out_unlocated(sky)
+        self._take_out_satellites()
+
+    def graphs(self) -> Iterator[StateGraph]:
+        visible, anchors = self._visible(), self.anchors()
+        positions_km = self._itrf_km[:, :, self._itrf_km.shape[2] // 2].copy()
+        for state, start_s in enumerate(self._starts_s.tolist()):
+            absent = dict(sorted(self._absent[state].items()))
+            yield StateGraph(start_s, visible[state], anchors[state], positions_km[state], absent)
+
+    def anchors(self) -> Flags:
+        present = self._present[:, : self._satellites]
+        tracks = self._tracks(self._itrf_km[:, : self._satellites])
+        anchors = np.zeros(present.shape, dtype=bool)
+        for station in self._scenario.stations:
+            working = ~self._station_out(station.name)
+            rows = np.flatnonzero(present & ~anchors & working[:, None])
+            passes = Passes(tracks, rows, station)
+            anchors.flat[rows] = holds_throughout(passes.overhead, len(rows), self._state_s)
+        return anchors
+
+    def _visible(self) -> Flags:
+        states, objects = self._present.shape
+        later = np.triu(np.ones((self._satellites, objects), dtype=bool), 1)
+        visible: Flags = (
+            later & self._present[:, : self._satellites, None] & self._present[:, None, :]
+        )
+        gcrf_km = self._by_state(self._instants.rotate(self._located_km, "itrf", "gcrf"))
+        moon_km = self._instants.moon_km.reshape(states, 1, -1, 3)
+        tracks = self._tracks(np.concatenate([gcrf_km, moon_km], axis=1))
+
+        links = self._links(tracks, visible)
+        visible[visible] = holds_throughout(
+            links.in_reach_and_clear_of_earth, len(links.one), self._state_s
+        )
+        far = (np.linalg.norm(gcrf_km, axis=-1) > _SHORT_OF_MOON_KM).any(axis=-1)
+        near_moon = visible & (far[:, : self._satellites, None] | far[:, None, :])
+        links = self._links(tracks, near_moon)
+        visible[near_moon] = holds_throughout(links.clear_of_moon, len(links.one), self._state_s)
+
+        among_satellites = visible[:, :, : self._satellites]
+        among_satellites |= among_satellites.swapaxes(1, 2).copy()
+        return visible
+
+    def _links(self, tracks: Tracks, wanted: Flags) -> Links:
+        """Pick pairs from tracks that hold, state by state, every object and then the Moon."""
+        state, one, other = np.nonzero(wanted)
+        moon = len(self._names)
+        first_row = state * (moon + 1)
+        cones_deg = [np.inf if cone in (None, 180) else cone for cone in (*self._cones_deg, None)]
+        return Links(
+            tracks,
+            first_row + one,
+            first_row + other,
+            first_row + moon,
+            np.tile(np.radians(np.array(cones_deg)), len(wanted)),
+            self._scenario.grazing_height_km,
+            self._scenario.link_budget.greatest_range_km(),
+        )
+
+    def _take_out_unlocated(self, sky: Sky) -> None:
+        unknown = np.isnan(self._itrf_km[..., 0])
+        times_s = self._instants.times_s.reshape(len(unknown), -1)
+        for index in np.flatnonzero(unknown.any(axis=(0, 2))):
+            states = np.flatnonzero(unknown[:, index].any(axis=-1))
+            first_unknown_s = times_s[states, unknown[states, index].argmax(axis=-1)]
+            reasons = sky.why_unknown(self._names[index], first_unknown_s)
+            self._present[states, index] = False
+            for state, reason in zip(states, reasons, strict=True):
+                self._absent[state][self._names[index]] = reason
+
+    def _take_out_satellites(self) -> None:
+        for outage in self._outages:
+            name = self._scenario.satellite_named(outage.name)
+            if outage.kind == "satellite" and name is not None:
+                touched = self._touched_by(outage)
+                self._present[touched, self._names.index(name)] = False
+                for state in np.flatnonzero(touched):
+                    self._absent[state][name] = OUT_OF_SERVICE
+
+    def _station_out(self, name: str) -> Flags:
+        out = np.zeros(len(self._starts_s), dtype=bool)
+        for outage in self._outages:
+            if outage.kind == "station" and self._scenario.station_named(outage.name) == name:
+                out |= self._touched_by(outage)
+        return out
+
+    def _touched_by(self, outage: Outage) -> Flags:
+        ends_s = np.minimum(self._starts_s + self._state_s, outage.end_s)
+        touched: Flags = np.maximum(self._starts_s, outage.start_s) < ends_s
+        return touched
+
+    def _by_state(self, positions_km: Floats) -> Floats:
+        """Turn (objects, times, 3) into (states, objects, K, 3)."""
+        return positions_km.reshape(len(self._names), len(self._starts_s), -1, 3).swapaxes(0, 1)
+
+    def _tracks(self, positions_km: Floats) -> Tracks:
+        return Tracks(positions_km.reshape(-1, *positions_km.shape[2:]), self._state_s)
+
+
+def _chunks(
+    sky: Sky,
+    starts_s: Sequence[int],
+    state_s: int,
+    nodes: Sequence[UserNode],
+    outages: Sequence[Outage],
+) -> Iterator[_Chunk]:
+    satellites = len(sky.scenario.satellite_names)
+    objects = satellites + len(nodes)
+    by_pairs = _PAIRS_PER_CHUNK // (satellites * objects)
+    by_lookups = _LOOKUPS_PER_CHUNK // (objects * len(lookup_offsets_s(state_s)))
+    size = max(1, min(by_pairs, by_lookups))
+    for first in range(0, len(starts_s), size):
+        yield _Chunk(sky, starts_s[first : first + size], state_s, nodes, outages)
