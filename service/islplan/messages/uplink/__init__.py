@@ -1,0 +1,6 @@
+"""Each node's own link table as CCSDS telecommand packets. docs/uplink.md gives the layout."""
+
+from islplan.messages.uplink.decoder import Table, decode_load, decode_messages
+from islplan.messages.uplink.encoder import load_messages, node_packets
+
+__all__ = ["Table", "decode_load", "decode_messages", "load_messages", "node_packets"]
