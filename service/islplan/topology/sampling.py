@@ -19,7 +19,7 @@ Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
 LOOKUP_STEP_S = 60
-FINEST_STEP_S = 1.0
+FINEST_STEP_S = 0.1
 _REFINEMENT = 8
 _POLYNOMIAL_POINTS = 7
 _SAMPLES_PER_BATCH = 16_384
@@ -59,9 +59,10 @@ class Tracks:
     def at(self, rows: Indices, probes: Probes) -> Floats:
         """Return (3, rows, M) positions."""
         first, last = rows.min(), rows.max() + 1
-        if last - first < len(rows):
-            return np.take(self._by_axis_km[:, first:last] @ probes.weights, rows - first, axis=1)
-        return np.take(self._by_axis_km, rows, axis=1) @ probes.weights
+        if last - first >= len(rows):
+            return np.asarray(np.take(self._by_axis_km, rows, axis=1) @ probes.weights)
+        each_once_km = self._by_axis_km[:, first:last] @ probes.weights
+        return np.asarray(np.take(each_once_km, rows - first, axis=1))
 
     def reach_km(self, rows: Indices, probes: Probes) -> Floats:
         """Return (rows, 1): how far each can be from where `at` puts it, in the time it covers."""

@@ -13,6 +13,7 @@ from islplan.topology.sky import Sky
 
 OUT_OF_SERVICE = "out of service"
 
+_NO_CONE_DEG = 180.0
 # Chunks keep memory flat, however long the window and however large the constellation.
 _PAIRS_PER_CHUNK = 400_000
 _LOOKUPS_PER_CHUNK = 150_000
@@ -61,7 +62,8 @@ class _Chunk:
         self._outages = outages
         self._satellites = len(sky.scenario.satellite_names)
         self._names = (*sky.scenario.satellite_names, *(node.name for node in nodes))
-        self._cones_deg = [each.cone_deg for each in (*sky.scenario.constellation, *nodes)]
+        self._cones_deg = [satellite.cone_deg for satellite in sky.scenario.constellation]
+        self._cones_deg += [node.cone_deg or _NO_CONE_DEG for node in nodes]
 
         self._instants = Instants((self._starts_s[:, None] + lookup_offsets_s(state_s)).ravel())
         self._located_km = np.stack([sky.earth_fixed_km(n, self._instants) for n in self._names])
@@ -91,7 +93,7 @@ class _Chunk:
         return anchors
 
     def _visible(self) -> Flags:
-        states, objects = self._present.shape
+        states, objects = len(self._starts_s), len(self._names)
         later = np.triu(np.ones((self._satellites, objects), dtype=bool), 1)
         visible: Flags = (
             later & self._present[:, : self._satellites, None] & self._present[:, None, :]
@@ -118,13 +120,14 @@ class _Chunk:
         state, one, other = np.nonzero(wanted)
         moon = len(self._names)
         first_row = state * (moon + 1)
-        cones_deg = [np.inf if cone in (None, 180) else cone for cone in (*self._cones_deg, None)]
+        cones_deg = np.array([*self._cones_deg, _NO_CONE_DEG])
+        cones_rad = np.where(cones_deg < _NO_CONE_DEG, np.radians(cones_deg), np.inf)
         return Links(
             tracks,
             first_row + one,
             first_row + other,
             first_row + moon,
-            np.tile(np.radians(np.array(cones_deg)), len(wanted)),
+            np.tile(cones_rad, len(wanted)),
             self._scenario.grazing_height_km,
             self._scenario.link_budget.greatest_range_km(),
         )
