@@ -42,10 +42,10 @@ class Samples:
         return positions_km
 
     def doubts_km(self) -> Floats:
-        """Return how far the last sample used moved each interval's middle: an error estimate."""
+        """Return each polynomial's last term at mid-interval: an estimate of its error."""
         intervals = np.arange(len(self.times_s) - 1)
         batches = np.array_split(intervals, 1 + len(intervals) // _INTERVALS_AT_ONCE)
-        return np.concatenate([_Curves(self, batch).last_bend_km for batch in batches])
+        return np.concatenate([_Curves(self, batch).last_term_km for batch in batches])
 
 
 class _Curves:
@@ -101,13 +101,16 @@ class _Curves:
         shift = terms[0]
         if len(terms) == 2:
             shift = shift + terms[1] * (self._middle_s - self._samples.times_s[sample])[:, None]
-        x, y, z = shift.T
-        return np.asarray(np.sqrt(x * x + y * y + z * z) * np.abs(self._basis))
+        return self._size_km(shift)
+
+    def _size_km(self, term: Floats) -> Floats:
+        x, y, z = np.abs(term).T
+        return np.asarray(np.maximum(np.maximum(x, y), z) * np.abs(self._basis))
 
     def _include(self, sample: NDArray[np.intp], terms: list[Floats]) -> None:
-        self.last_bend_km = self._bend_km(sample, terms)
         time_s = self._samples.times_s[sample]
         for term in terms:
+            self.last_term_km = self._size_km(term)
             self.nodes_s.append(time_s)
             self.coefficients.append(term)
             self._basis = self._basis * (self._middle_s - time_s)

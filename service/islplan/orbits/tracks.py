@@ -11,6 +11,8 @@ from islplan.orbits.interpolation import LAGRANGE_SAMPLES, Samples
 from islplan.orbits.moon import moon_gcrf
 from islplan.orbits.timescales import Floats, utc_to_tai
 
+MAX_TRACKS_PER_FILE = 5000
+FARTHEST_KM = 1e10
 # Times in seconds since 1970 are rounded to 0.2 microseconds, and files round to a microsecond.
 TIME_SLACK_S = 2e-6
 _JOIN_DOUBT_KM = 0.01

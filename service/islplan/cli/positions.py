@@ -1,0 +1,87 @@
+"""`islplan positions`: where the objects of an ephemeris file are at one time."""
+
+import csv
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+import typer
+
+from islplan.inputs.errors import InputError
+from islplan.inputs.text import read_file
+from islplan.inputs.times import parse_time
+from islplan.orbits.catalogue import Catalogue
+from islplan.orbits.identifiers import canonical_id
+from islplan.orbits.reader import MAX_FILE_BYTES, read_ephemeris
+from islplan.orbits.timescales import DAY_S
+
+app = typer.Typer()
+
+
+class OutputFrame(StrEnum):
+    ITRF = "itrf"
+    GCRF = "gcrf"
+
+
+@app.command("positions")
+def positions(
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...",
+            help="TLE, OMM, OEM or SP3, plain or compressed. Where files overlap, the last wins.",
+        ),
+    ],
+    at: Annotated[
+        str,
+        typer.Option(metavar="TIME", help="Such as 2022-01-01T00:00:00Z; UTC unless it says."),
+    ],
+    frame: Annotated[
+        OutputFrame, typer.Option(case_sensitive=False, help="Earth-fixed or celestial axes.")
+    ] = OutputFrame.ITRF,
+    max_element_age_days: Annotated[
+        float,
+        typer.Option(
+            metavar="DAYS",
+            envvar="ISLPLAN_MAX_ELEMENT_AGE_DAYS",
+            help="Use no TLE or OMM further than this from its epoch.",
+        ),
+    ] = 14.0,
+) -> None:
+    """Print where each object of an ephemeris file is at one time.
+
+    The output is CSV with the columns id,x_km,y_km,z_km, about the Earth's centre. Objects with no
+    position at that time are named on standard error, with the reason.
+    """
+    time_s = parse_time(at)
+    if not 0 < max_element_age_days <= 36_525:
+        raise InputError("--max-element-age-days must be above 0 and at most 36525")
+    axes: Literal["itrf", "gcrf"] = "itrf" if frame is OutputFrame.ITRF else "gcrf"
+    catalogue, object_ids = _read(files)
+    table = csv.writer(sys.stdout, lineterminator="\n")
+    table.writerow(["id", "x_km", "y_km", "z_km"])
+    for object_id in object_ids:
+        located = catalogue.locate([object_id], [time_s], max_element_age_days * DAY_S, axes)
+        if np.isnan(position_km := located.positions_km[0]).any():
+            print(f"{object_id}: no position: {located.why_unknown(0)}", file=sys.stderr)
+        else:
+            table.writerow([_inert(object_id), *(f"{km:.6f}" for km in position_km)])
+
+
+def _read(files: list[Path]) -> tuple[Catalogue, list[str]]:
+    catalogue = Catalogue()
+    object_ids: dict[str, str] = {}
+    for path in files:
+        file = read_ephemeris(read_file(path, MAX_FILE_BYTES), str(path))
+        catalogue.add(file)
+        object_ids |= {canonical_id(object_id): object_id for object_id in file.object_ids}
+        for warning in file.warnings:
+            print(f"warning: {path}: {warning}", file=sys.stderr)
+    return catalogue, list(object_ids.values())
+
+
+def _inert(cell: str) -> str:
+    """Keep a spreadsheet from running a name as a formula."""
+    return f"'{cell}" if cell.startswith(("=", "+", "-", "@")) else cell
