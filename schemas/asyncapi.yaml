@@ -1,0 +1,2444 @@
+asyncapi: 3.0.0
+info:
+  title: islplan
+  version: 0.1.0
+  description: 'Plans a GNSS constellation''s inter-satellite links and offers the spare slots to outside
+    users.
+
+
+    Operations are named from the service''s side. Each record is one JSON object of at most 512 KiB.
+    Read with isolation.level=read_committed, and ignore fields and message types that you do not know.
+    Outputs are CloudEvents in binary mode; inputs need no headers and no key. The prefix of the topics
+    is a setting.'
+defaultContentType: application/json
+servers:
+  local:
+    host: 127.0.0.1:9092
+    protocol: kafka
+channels:
+  ephemeris:
+    address: islplan.ephemeris
+    description: Orbit files. For each time, the newest data that covers it is used.
+    messages:
+      ephemeris:
+        $ref: '#/components/messages/ephemeris'
+    bindings:
+      kafka:
+        partitions: 1
+        topicConfiguration:
+          cleanup.policy:
+          - delete
+        bindingVersion: 0.5.0
+  requests:
+    address: islplan.requests
+    description: Users' standing requests. A message without `type` is a request.
+    messages:
+      request:
+        $ref: '#/components/messages/request'
+      cancel:
+        $ref: '#/components/messages/cancel'
+    bindings:
+      kafka:
+        partitions: 1
+        topicConfiguration:
+          cleanup.policy:
+          - delete
+        bindingVersion: 0.5.0
+  decisions:
+    address: islplan.decisions
+    description: Users' answers to offers.
+    messages:
+      decision:
+        $ref: '#/components/messages/decision'
+    bindings:
+      kafka:
+        partitions: 1
+        topicConfiguration:
+          cleanup.policy:
+          - delete
+        bindingVersion: 0.5.0
+  control:
+    address: islplan.control
+    description: The operator's commands. A message without `type` is a plan.
+    messages:
+      plan:
+        $ref: '#/components/messages/plan'
+      outage:
+        $ref: '#/components/messages/outage'
+      restore:
+        $ref: '#/components/messages/restore'
+      tick:
+        $ref: '#/components/messages/tick'
+    bindings:
+      kafka:
+        partitions: 1
+        topicConfiguration:
+          cleanup.policy:
+          - delete
+        bindingVersion: 0.5.0
+  user-in:
+    address: islplan.user.{user}.in
+    description: A user's inputs. Only under isolation. A message without `type` is a request.
+    messages:
+      request:
+        $ref: '#/components/messages/request'
+      cancel:
+        $ref: '#/components/messages/cancel'
+      decision:
+        $ref: '#/components/messages/decision'
+      ephemeris:
+        $ref: '#/components/messages/ephemeris'
+    bindings:
+      kafka:
+        partitions: 1
+        topicConfiguration:
+          cleanup.policy:
+          - delete
+        bindingVersion: 0.5.0
+    parameters:
+      user:
+        description: The user's name if it is only ASCII letters, digits and hyphens. Otherwise those
+          characters of it, an underscore, and the first 32 hex digits of its SHA-256.
+  offers:
+    address: islplan.offers
+    description: Offers, and what became of their contacts.
+    messages:
+      offer:
+        $ref: '#/components/messages/offer'
+      outcome:
+        $ref: '#/components/messages/outcome'
+      withdrawal:
+        $ref: '#/components/messages/withdrawal'
+    bindings:
+      kafka:
+        partitions: 1
+        topicConfiguration:
+          cleanup.policy:
+          - delete
+        bindingVersion: 0.5.0
+  plans:
+    address: islplan.plans
+    description: Final plans. A version is complete when its manifest has come.
+    messages:
+      part:
+        $ref: '#/components/messages/part'
+      load:
+        $ref: '#/components/messages/load'
+      user-plan:
+        $ref: '#/components/messages/user-plan'
+      manifest:
+        $ref: '#/components/messages/manifest'
+    bindings:
+      kafka:
+        partitions: 1
+        topicConfiguration:
+          cleanup.policy:
+          - delete
+        bindingVersion: 0.5.0
+  status:
+    address: islplan.status
+    description: A receipt for every input, each window's progress, and alerts.
+    messages:
+      receipt:
+        $ref: '#/components/messages/receipt'
+      window:
+        $ref: '#/components/messages/window'
+      alert:
+        $ref: '#/components/messages/alert'
+    bindings:
+      kafka:
+        partitions: 1
+        topicConfiguration:
+          cleanup.policy:
+          - delete
+        bindingVersion: 0.5.0
+  dead-letter:
+    address: islplan.dead-letter
+    description: Inputs that could not be read.
+    messages:
+      dead-letter:
+        $ref: '#/components/messages/dead-letter'
+    bindings:
+      kafka:
+        partitions: 1
+        topicConfiguration:
+          cleanup.policy:
+          - delete
+        bindingVersion: 0.5.0
+  user-out:
+    address: islplan.user.{user}.out
+    description: Copies of the outputs that are one user's. Only under isolation.
+    messages:
+      offer:
+        $ref: '#/components/messages/offer'
+      outcome:
+        $ref: '#/components/messages/outcome'
+      withdrawal:
+        $ref: '#/components/messages/withdrawal'
+      load:
+        $ref: '#/components/messages/load'
+      user-plan:
+        $ref: '#/components/messages/user-plan'
+      receipt:
+        $ref: '#/components/messages/receipt'
+      dead-letter:
+        $ref: '#/components/messages/dead-letter'
+    bindings:
+      kafka:
+        partitions: 1
+        topicConfiguration:
+          cleanup.policy:
+          - delete
+        bindingVersion: 0.5.0
+    parameters:
+      user:
+        description: The user's name if it is only ASCII letters, digits and hyphens. Otherwise those
+          characters of it, an underscore, and the first 32 hex digits of its SHA-256.
+operations:
+  receive-ephemeris:
+    action: receive
+    channel:
+      $ref: '#/channels/ephemeris'
+    messages:
+    - $ref: '#/channels/ephemeris/messages/ephemeris'
+  receive-requests:
+    action: receive
+    channel:
+      $ref: '#/channels/requests'
+    messages:
+    - $ref: '#/channels/requests/messages/request'
+    - $ref: '#/channels/requests/messages/cancel'
+  receive-decisions:
+    action: receive
+    channel:
+      $ref: '#/channels/decisions'
+    messages:
+    - $ref: '#/channels/decisions/messages/decision'
+  receive-control:
+    action: receive
+    channel:
+      $ref: '#/channels/control'
+    messages:
+    - $ref: '#/channels/control/messages/plan'
+    - $ref: '#/channels/control/messages/outage'
+    - $ref: '#/channels/control/messages/restore'
+    - $ref: '#/channels/control/messages/tick'
+  receive-user-in:
+    action: receive
+    channel:
+      $ref: '#/channels/user-in'
+    messages:
+    - $ref: '#/channels/user-in/messages/request'
+    - $ref: '#/channels/user-in/messages/cancel'
+    - $ref: '#/channels/user-in/messages/decision'
+    - $ref: '#/channels/user-in/messages/ephemeris'
+  send-offers:
+    action: send
+    channel:
+      $ref: '#/channels/offers'
+    messages:
+    - $ref: '#/channels/offers/messages/offer'
+    - $ref: '#/channels/offers/messages/outcome'
+    - $ref: '#/channels/offers/messages/withdrawal'
+  send-plans:
+    action: send
+    channel:
+      $ref: '#/channels/plans'
+    messages:
+    - $ref: '#/channels/plans/messages/part'
+    - $ref: '#/channels/plans/messages/load'
+    - $ref: '#/channels/plans/messages/user-plan'
+    - $ref: '#/channels/plans/messages/manifest'
+  send-status:
+    action: send
+    channel:
+      $ref: '#/channels/status'
+    messages:
+    - $ref: '#/channels/status/messages/receipt'
+    - $ref: '#/channels/status/messages/window'
+    - $ref: '#/channels/status/messages/alert'
+  send-dead-letter:
+    action: send
+    channel:
+      $ref: '#/channels/dead-letter'
+    messages:
+    - $ref: '#/channels/dead-letter/messages/dead-letter'
+  send-user-out:
+    action: send
+    channel:
+      $ref: '#/channels/user-out'
+    messages:
+    - $ref: '#/channels/user-out/messages/offer'
+    - $ref: '#/channels/user-out/messages/outcome'
+    - $ref: '#/channels/user-out/messages/withdrawal'
+    - $ref: '#/channels/user-out/messages/load'
+    - $ref: '#/channels/user-out/messages/user-plan'
+    - $ref: '#/channels/user-out/messages/receipt'
+    - $ref: '#/channels/user-out/messages/dead-letter'
+components:
+  messages:
+    ephemeris:
+      name: ephemeris
+      summary: An ephemeris file in any supported format, or one part of it.
+      payload:
+        $ref: '#/components/schemas/Ephemeris'
+      examples:
+      - payload:
+          schema_version: 1
+          type: ephemeris
+          name: relay.tle
+          text: '1 99001U          21365.00000000  .00000000  00000-0  00000+0 0    08
+
+            2 99001   1.0000   0.0000 0005000   0.0000 244.1450  1.00273790    06
+
+            '
+          part: 1
+          parts: 1
+    request:
+      name: request
+      summary: Creates or replaces a user's standing request. It applies to windows opened afterwards.
+      payload:
+        $ref: '#/components/schemas/Request'
+      examples:
+      - payload:
+          schema_version: 1
+          id: request-1
+          type: request
+          user: relay
+          nodes:
+          - GEO1
+          interval_states: 1
+          duration_slots: 1
+          count: 2
+          terminals: 1
+          aggregate: false
+          auto_accept: false
+    cancel:
+      name: cancel
+      summary: Ends a user's standing request, and gives up its contacts outside the freeze time.
+      payload:
+        $ref: '#/components/schemas/Cancel'
+      examples:
+      - payload:
+          schema_version: 1
+          type: cancel
+          user: relay
+    decision:
+      name: decision
+      summary: Accepts or rejects contacts of one offer. It takes effect whole or not at all.
+      payload:
+        $ref: '#/components/schemas/Decision'
+      examples:
+      - payload:
+          schema_version: 1
+          type: decision
+          user: relay
+          offer: offer-5be1c0a94d27
+          action: accept
+          contacts:
+          - contact-83d1f06b7a52
+    plan:
+      name: plan
+      summary: Plans the states from `start` to `end` that have no plan yet.
+      payload:
+        $ref: '#/components/schemas/PlanWindow'
+      examples:
+      - payload:
+          schema_version: 1
+          type: plan
+          start: '2022-01-01T00:00:00Z'
+          end: '2022-01-01T00:05:00Z'
+    outage:
+      name: outage
+      summary: Takes a satellite or a station out of service from `start` to `end`.
+      payload:
+        $ref: '#/components/schemas/ReportOutage'
+      examples:
+      - payload:
+          schema_version: 1
+          satellite: M02
+          start: '2022-01-01T00:00:00Z'
+          end: '2022-01-01T01:00:00Z'
+          type: outage
+    restore:
+      name: restore
+      summary: Puts a satellite or a station back in service from `start` to `end`.
+      payload:
+        $ref: '#/components/schemas/Restore'
+      examples:
+      - payload:
+          schema_version: 1
+          satellite: M02
+          start: '2022-01-01T00:30:00Z'
+          type: restore
+    tick:
+      name: tick
+      summary: Moves simulated time, when `schedule.clock` is `messages`.
+      payload:
+        $ref: '#/components/schemas/Tick'
+      examples:
+      - payload:
+          schema_version: 1
+          type: tick
+          now: '2021-12-31T22:10:00Z'
+    offer:
+      name: offer
+      summary: One part of the contacts offered to a user in a window. All parts share the offer's id.
+      payload:
+        $ref: '#/components/schemas/Offer'
+      examples:
+      - payload:
+          type: offer
+          schema_version: 1
+          user: relay
+          window: 20220101T000000Z
+          offer: offer-5be1c0a94d27
+          part: 1
+          parts: 1
+          deadline: '2021-12-31T22:15:00Z'
+          replacement: false
+          contacts:
+          - id: contact-83d1f06b7a52
+            satellite: M02
+            start: '2022-01-01T00:00:15Z'
+            end: '2022-01-01T00:00:30Z'
+            candidates:
+            - node: GEO1
+              range_km: 59958.0
+              light_time_s: 0.2
+              cn0_dbhz: 51.93
+          unmet:
+          - state: '2022-01-01T00:00:00Z'
+            node: GEO1
+            count: 1
+            reason: no free slot
+          warnings: []
+      headers:
+        type: object
+        required:
+        - ce_specversion
+        - ce_id
+        - ce_source
+        - content-type
+        - ce_type
+        properties:
+          ce_specversion:
+            type: string
+            const: '1.0'
+          ce_id:
+            type: string
+            description: Derived from the content, so a replay gives the same id.
+          ce_source:
+            type: string
+            description: A slash, then the topic prefix without its last dot.
+          content-type:
+            type: string
+            const: application/json
+          ce_type:
+            type: string
+            const: islplan.offer.v1
+          islplan_sequence:
+            type: string
+            pattern: ^[0-9]+$
+            description: 'Shared topics only: the causing input''s place in the journal.'
+          islplan_index:
+            type: string
+            pattern: ^[0-9]+$
+            description: 'Shared topics only: the output''s place among those of its input.'
+          islplan_user:
+            type: string
+            description: 'Shared topics only: whose message it is.'
+          islplan_channel:
+            type: string
+            description: 'A user''s topic only: the shared topic that it is a copy from.'
+      bindings:
+        kafka:
+          key:
+            type: string
+          bindingVersion: 0.5.0
+    outcome:
+      name: outcome
+      summary: What became of each contact, sent when an offer is fully answered or its deadline passes.
+      payload:
+        $ref: '#/components/schemas/Outcome'
+      examples:
+      - payload:
+          type: outcome
+          schema_version: 1
+          user: relay
+          window: 20220101T000000Z
+          offer: offer-5be1c0a94d27
+          part: 1
+          parts: 1
+          contacts:
+          - id: contact-83d1f06b7a52
+            status: accepted
+            node: GEO1
+      headers:
+        type: object
+        required:
+        - ce_specversion
+        - ce_id
+        - ce_source
+        - content-type
+        - ce_type
+        properties:
+          ce_specversion:
+            type: string
+            const: '1.0'
+          ce_id:
+            type: string
+            description: Derived from the content, so a replay gives the same id.
+          ce_source:
+            type: string
+            description: A slash, then the topic prefix without its last dot.
+          content-type:
+            type: string
+            const: application/json
+          ce_type:
+            type: string
+            const: islplan.outcome.v1
+          islplan_sequence:
+            type: string
+            pattern: ^[0-9]+$
+            description: 'Shared topics only: the causing input''s place in the journal.'
+          islplan_index:
+            type: string
+            pattern: ^[0-9]+$
+            description: 'Shared topics only: the output''s place among those of its input.'
+          islplan_user:
+            type: string
+            description: 'Shared topics only: whose message it is.'
+          islplan_channel:
+            type: string
+            description: 'A user''s topic only: the shared topic that it is a copy from.'
+      bindings:
+        kafka:
+          key:
+            type: string
+          bindingVersion: 0.5.0
+    withdrawal:
+      name: withdrawal
+      summary: Contacts that were offered or accepted and will not be flown.
+      payload:
+        $ref: '#/components/schemas/Withdrawal'
+      examples:
+      - payload:
+          type: withdrawal
+          schema_version: 1
+          user: relay
+          window: 20220101T000000Z
+          offer: offer-5be1c0a94d27
+          part: 1
+          parts: 1
+          contacts:
+          - id: contact-83d1f06b7a52
+            status: withdrawn
+            reason: M02 is out
+      headers:
+        type: object
+        required:
+        - ce_specversion
+        - ce_id
+        - ce_source
+        - content-type
+        - ce_type
+        properties:
+          ce_specversion:
+            type: string
+            const: '1.0'
+          ce_id:
+            type: string
+            description: Derived from the content, so a replay gives the same id.
+          ce_source:
+            type: string
+            description: A slash, then the topic prefix without its last dot.
+          content-type:
+            type: string
+            const: application/json
+          ce_type:
+            type: string
+            const: islplan.withdrawal.v1
+          islplan_sequence:
+            type: string
+            pattern: ^[0-9]+$
+            description: 'Shared topics only: the causing input''s place in the journal.'
+          islplan_index:
+            type: string
+            pattern: ^[0-9]+$
+            description: 'Shared topics only: the output''s place among those of its input.'
+          islplan_user:
+            type: string
+            description: 'Shared topics only: whose message it is.'
+          islplan_channel:
+            type: string
+            description: 'A user''s topic only: the shared topic that it is a copy from.'
+      bindings:
+        kafka:
+          key:
+            type: string
+          bindingVersion: 0.5.0
+    part:
+      name: part
+      summary: 'The final plan of one state. It names no version: an amendment resends changed parts only.'
+      payload:
+        $ref: '#/components/schemas/PlanPart'
+      examples:
+      - payload:
+          type: part
+          schema_version: 1
+          window: 20220101T000000Z
+          index: 0
+          start: '2022-01-01T00:00:00Z'
+          end: '2022-01-01T00:05:00Z'
+          slot_s: 15
+          satellites:
+          - M01
+          - M02
+          - M03
+          nodes:
+          - name: GEO1
+            user: relay
+            terminals: 1
+          anchors:
+          - M01
+          superframes:
+          - repeat: 1
+            partners:
+            - - 1
+              - 2
+              - 1
+              - 2
+            - - 0
+              - 3
+              - 0
+              - -1
+            - - -1
+              - 0
+              - -1
+              - 0
+          - repeat: 4
+            partners:
+            - - 1
+              - 2
+              - 1
+              - 2
+            - - 0
+              - -1
+              - 0
+              - -1
+            - - -1
+              - 0
+              - -1
+              - 0
+          contacts:
+          - id: contact-83d1f06b7a52
+            user: relay
+            node: GEO1
+            satellite: M02
+            start: '2022-01-01T00:00:15Z'
+            end: '2022-01-01T00:00:30Z'
+          absent: {}
+          few_in_view:
+            M01: 2
+            M02: 1
+            M03: 1
+          degraded: []
+          metrics:
+            throughput: 4.0
+            wait_mean_slots: 0.5
+            wait_max_slots: 1
+            partners_mean: 1.333
+            partners_min: 1
+            link_use: 0.683
+            anchors: 1.0
+            superframes_solved: 2
+            superframes_optimal: 2
+            gap_max: 0.0
+      headers:
+        type: object
+        required:
+        - ce_specversion
+        - ce_id
+        - ce_source
+        - content-type
+        - ce_type
+        properties:
+          ce_specversion:
+            type: string
+            const: '1.0'
+          ce_id:
+            type: string
+            description: Derived from the content, so a replay gives the same id.
+          ce_source:
+            type: string
+            description: A slash, then the topic prefix without its last dot.
+          content-type:
+            type: string
+            const: application/json
+          ce_type:
+            type: string
+            const: islplan.part.v1
+          islplan_sequence:
+            type: string
+            pattern: ^[0-9]+$
+            description: 'Shared topics only: the causing input''s place in the journal.'
+          islplan_index:
+            type: string
+            pattern: ^[0-9]+$
+            description: 'Shared topics only: the output''s place among those of its input.'
+          islplan_user:
+            type: string
+            description: 'Shared topics only: whose message it is.'
+          islplan_channel:
+            type: string
+            description: 'A user''s topic only: the shared topic that it is a copy from.'
+      bindings:
+        kafka:
+          key:
+            type: string
+          bindingVersion: 0.5.0
+    load:
+      name: load
+      summary: One node's uplink table as CCSDS space packets. An amendment's holds changed states only.
+      payload:
+        $ref: '#/components/schemas/Load'
+      examples:
+      - payload:
+          type: load
+          schema_version: 1
+          window: 20220101T000000Z
+          version: 1
+          node: GEO1
+          user: relay
+          part: 1
+          parts: 1
+          base64: GVHAAAA6Afc+/68AAAABDwQFAAEAAQABABAyMDIyMDEwMVQwMDAwMDBaAARHRU8xAANNMDJhz5mAAAEBQAQAAEs=
+      headers:
+        type: object
+        required:
+        - ce_specversion
+        - ce_id
+        - ce_source
+        - content-type
+        - ce_type
+        properties:
+          ce_specversion:
+            type: string
+            const: '1.0'
+          ce_id:
+            type: string
+            description: Derived from the content, so a replay gives the same id.
+          ce_source:
+            type: string
+            description: A slash, then the topic prefix without its last dot.
+          content-type:
+            type: string
+            const: application/json
+          ce_type:
+            type: string
+            const: islplan.load.v1
+          islplan_sequence:
+            type: string
+            pattern: ^[0-9]+$
+            description: 'Shared topics only: the causing input''s place in the journal.'
+          islplan_index:
+            type: string
+            pattern: ^[0-9]+$
+            description: 'Shared topics only: the output''s place among those of its input.'
+          islplan_user:
+            type: string
+            description: 'Shared topics only: whose message it is.'
+          islplan_channel:
+            type: string
+            description: 'A user''s topic only: the shared topic that it is a copy from.'
+      bindings:
+        kafka:
+          key:
+            type: string
+          bindingVersion: 0.5.0
+    user-plan:
+      name: user-plan
+      summary: Tells one user that a version is final, and that its nodes' loads have been sent.
+      payload:
+        $ref: '#/components/schemas/UserPlan'
+      examples:
+      - payload:
+          type: user-plan
+          schema_version: 1
+          window: 20220101T000000Z
+          version: 1
+          tally:
+            user: relay
+            requested: 2
+            unmet: 1
+            offered: 1
+            accepted: 1
+            rejected: 0
+            expired: 0
+            withdrawn: 0
+            cancelled: 0
+            undecided: 0
+          changed_nodes:
+          - GEO1
+      headers:
+        type: object
+        required:
+        - ce_specversion
+        - ce_id
+        - ce_source
+        - content-type
+        - ce_type
+        properties:
+          ce_specversion:
+            type: string
+            const: '1.0'
+          ce_id:
+            type: string
+            description: Derived from the content, so a replay gives the same id.
+          ce_source:
+            type: string
+            description: A slash, then the topic prefix without its last dot.
+          content-type:
+            type: string
+            const: application/json
+          ce_type:
+            type: string
+            const: islplan.user-plan.v1
+          islplan_sequence:
+            type: string
+            pattern: ^[0-9]+$
+            description: 'Shared topics only: the causing input''s place in the journal.'
+          islplan_index:
+            type: string
+            pattern: ^[0-9]+$
+            description: 'Shared topics only: the output''s place among those of its input.'
+          islplan_user:
+            type: string
+            description: 'Shared topics only: whose message it is.'
+          islplan_channel:
+            type: string
+            description: 'A user''s topic only: the shared topic that it is a copy from.'
+      bindings:
+        kafka:
+          key:
+            type: string
+          bindingVersion: 0.5.0
+    manifest:
+      name: manifest
+      summary: Completes one version of a window's plan.
+      payload:
+        $ref: '#/components/schemas/Manifest'
+      examples:
+      - payload:
+          type: manifest
+          schema_version: 1
+          window: 20220101T000000Z
+          version: 1
+          start: '2022-01-01T00:00:00Z'
+          end: '2022-01-01T00:05:00Z'
+          issued: '2021-12-31T22:10:00Z'
+          plan_hash: 45940731cd1ba4885bfa9f0341957bb4e9d453fd4c8d63299b1d8e33edc84a44
+          part_hashes:
+          - 37b96828dceaa175
+          changed_states:
+          - 0
+          changed_nodes:
+          - M01
+          - M02
+          - M03
+          - GEO1
+          causes: []
+          metrics:
+            throughput: 4.0
+            wait_mean_slots: 0.5
+            wait_max_slots: 1
+            partners_mean: 1.333
+            partners_min: 1
+            link_use: 0.683
+            anchors: 1.0
+            superframes_solved: 2
+            superframes_optimal: 2
+            gap_max: 0.0
+          degraded_states: 0
+          users:
+          - user: relay
+            requested: 2
+            unmet: 1
+            offered: 1
+            accepted: 1
+            rejected: 0
+            expired: 0
+            withdrawn: 0
+            cancelled: 0
+            undecided: 0
+          uplink:
+          - satellite: M01
+            next_in_view: '2021-12-31T22:10:00Z'
+            route: direct
+          - satellite: M02
+            next_in_view: '2022-01-01T01:00:00Z'
+            route: relay
+            via: M01
+          - satellite: M03
+            next_in_view: '2022-01-01T01:00:00Z'
+            route: relay
+            via: M01
+          warnings: []
+      headers:
+        type: object
+        required:
+        - ce_specversion
+        - ce_id
+        - ce_source
+        - content-type
+        - ce_type
+        properties:
+          ce_specversion:
+            type: string
+            const: '1.0'
+          ce_id:
+            type: string
+            description: Derived from the content, so a replay gives the same id.
+          ce_source:
+            type: string
+            description: A slash, then the topic prefix without its last dot.
+          content-type:
+            type: string
+            const: application/json
+          ce_type:
+            type: string
+            const: islplan.manifest.v1
+          islplan_sequence:
+            type: string
+            pattern: ^[0-9]+$
+            description: 'Shared topics only: the causing input''s place in the journal.'
+          islplan_index:
+            type: string
+            pattern: ^[0-9]+$
+            description: 'Shared topics only: the output''s place among those of its input.'
+          islplan_user:
+            type: string
+            description: 'Shared topics only: whose message it is.'
+          islplan_channel:
+            type: string
+            description: 'A user''s topic only: the shared topic that it is a copy from.'
+      bindings:
+        kafka:
+          key:
+            type: string
+          bindingVersion: 0.5.0
+    receipt:
+      name: receipt
+      summary: The one answer to an input.
+      payload:
+        $ref: '#/components/schemas/Receipt'
+      examples:
+      - payload:
+          type: receipt
+          schema_version: 1
+          input_id: request-1
+          origin: islplan.requests/0/0
+          outcome: applied
+          code: ok
+          text: the request of relay stands
+          warnings: []
+      headers:
+        type: object
+        required:
+        - ce_specversion
+        - ce_id
+        - ce_source
+        - content-type
+        - ce_type
+        properties:
+          ce_specversion:
+            type: string
+            const: '1.0'
+          ce_id:
+            type: string
+            description: Derived from the content, so a replay gives the same id.
+          ce_source:
+            type: string
+            description: A slash, then the topic prefix without its last dot.
+          content-type:
+            type: string
+            const: application/json
+          ce_type:
+            type: string
+            const: islplan.receipt.v1
+          islplan_sequence:
+            type: string
+            pattern: ^[0-9]+$
+            description: 'Shared topics only: the causing input''s place in the journal.'
+          islplan_index:
+            type: string
+            pattern: ^[0-9]+$
+            description: 'Shared topics only: the output''s place among those of its input.'
+          islplan_user:
+            type: string
+            description: 'Shared topics only: whose message it is.'
+          islplan_channel:
+            type: string
+            description: 'A user''s topic only: the shared topic that it is a copy from.'
+      bindings:
+        kafka:
+          key:
+            type: string
+          bindingVersion: 0.5.0
+    window:
+      name: window
+      summary: A window's progress, sent at each change of phase and during solving.
+      payload:
+        $ref: '#/components/schemas/WindowStatus'
+      examples:
+      - payload:
+          type: window
+          schema_version: 1
+          window: 20220101T000000Z
+          start: '2022-01-01T00:00:00Z'
+          end: '2022-01-01T00:05:00Z'
+          phase: offered
+          states: 1
+          solved: 1
+          version: 0
+          deadline: '2021-12-31T22:15:00Z'
+          text: 1 offer is open
+      headers:
+        type: object
+        required:
+        - ce_specversion
+        - ce_id
+        - ce_source
+        - content-type
+        - ce_type
+        properties:
+          ce_specversion:
+            type: string
+            const: '1.0'
+          ce_id:
+            type: string
+            description: Derived from the content, so a replay gives the same id.
+          ce_source:
+            type: string
+            description: A slash, then the topic prefix without its last dot.
+          content-type:
+            type: string
+            const: application/json
+          ce_type:
+            type: string
+            const: islplan.window.v1
+          islplan_sequence:
+            type: string
+            pattern: ^[0-9]+$
+            description: 'Shared topics only: the causing input''s place in the journal.'
+          islplan_index:
+            type: string
+            pattern: ^[0-9]+$
+            description: 'Shared topics only: the output''s place among those of its input.'
+          islplan_user:
+            type: string
+            description: 'Shared topics only: whose message it is.'
+          islplan_channel:
+            type: string
+            description: 'A user''s topic only: the shared topic that it is a copy from.'
+      bindings:
+        kafka:
+          key:
+            type: string
+          bindingVersion: 0.5.0
+    alert:
+      name: alert
+      summary: Something that needs an operator.
+      payload:
+        $ref: '#/components/schemas/Alert'
+      examples:
+      - payload:
+          type: alert
+          schema_version: 1
+          code: frozen-breach
+          at: '2021-12-31T23:59:00Z'
+          window: 20220101T000000Z
+          states:
+          - '2022-01-01T00:00:00Z'
+          text: M02 is out in a state that can no longer change
+      headers:
+        type: object
+        required:
+        - ce_specversion
+        - ce_id
+        - ce_source
+        - content-type
+        - ce_type
+        properties:
+          ce_specversion:
+            type: string
+            const: '1.0'
+          ce_id:
+            type: string
+            description: Derived from the content, so a replay gives the same id.
+          ce_source:
+            type: string
+            description: A slash, then the topic prefix without its last dot.
+          content-type:
+            type: string
+            const: application/json
+          ce_type:
+            type: string
+            const: islplan.alert.v1
+          islplan_sequence:
+            type: string
+            pattern: ^[0-9]+$
+            description: 'Shared topics only: the causing input''s place in the journal.'
+          islplan_index:
+            type: string
+            pattern: ^[0-9]+$
+            description: 'Shared topics only: the output''s place among those of its input.'
+          islplan_user:
+            type: string
+            description: 'Shared topics only: whose message it is.'
+          islplan_channel:
+            type: string
+            description: 'A user''s topic only: the shared topic that it is a copy from.'
+      bindings:
+        kafka:
+          key:
+            type: string
+          bindingVersion: 0.5.0
+    dead-letter:
+      name: dead-letter
+      summary: An input that could not be read.
+      payload:
+        $ref: '#/components/schemas/DeadLetter'
+      examples:
+      - payload:
+          type: dead-letter
+          schema_version: 1
+          origin: islplan.requests/0/1
+          cause: a message is one JSON object, in braces
+          size_bytes: 9
+          base64: WyJyZWxheSJd
+          truncated: false
+      headers:
+        type: object
+        required:
+        - ce_specversion
+        - ce_id
+        - ce_source
+        - content-type
+        - ce_type
+        properties:
+          ce_specversion:
+            type: string
+            const: '1.0'
+          ce_id:
+            type: string
+            description: Derived from the content, so a replay gives the same id.
+          ce_source:
+            type: string
+            description: A slash, then the topic prefix without its last dot.
+          content-type:
+            type: string
+            const: application/json
+          ce_type:
+            type: string
+            const: islplan.dead-letter.v1
+          islplan_sequence:
+            type: string
+            pattern: ^[0-9]+$
+            description: 'Shared topics only: the causing input''s place in the journal.'
+          islplan_index:
+            type: string
+            pattern: ^[0-9]+$
+            description: 'Shared topics only: the output''s place among those of its input.'
+          islplan_user:
+            type: string
+            description: 'Shared topics only: whose message it is.'
+          islplan_channel:
+            type: string
+            description: 'A user''s topic only: the shared topic that it is a copy from.'
+      bindings:
+        kafka:
+          key:
+            type: string
+          bindingVersion: 0.5.0
+  schemas:
+    Alert:
+      description: Something that needs an operator.
+      properties:
+        type:
+          const: alert
+          default: alert
+          type: string
+        schema_version:
+          const: 1
+          default: 1
+          type: integer
+        code:
+          enum:
+          - frozen-breach
+          - replan-failed
+          - unplanned-gap
+          - schedule-held
+          - upload-expired
+          - request-dropped
+          type: string
+        at:
+          format: date-time
+          type: string
+        window:
+          anyOf:
+          - type: string
+          - type: 'null'
+          default: null
+        states:
+          default: []
+          items:
+            format: date-time
+            type: string
+          type: array
+        text:
+          type: string
+      required:
+      - type
+      - schema_version
+      - code
+      - at
+      - text
+      title: Alert
+      type: object
+    Cancel:
+      additionalProperties: false
+      description: Ends a user's standing request, and gives up its contacts outside the freeze time.
+      properties:
+        schema_version:
+          const: 1
+          default: 1
+          type: integer
+        id:
+          anyOf:
+          - maxLength: 128
+            minLength: 1
+            type: string
+          - type: 'null'
+          default: null
+          description: Chosen by the sender and quoted in the receipt. A repeat of an id changes nothing.
+        type:
+          const: cancel
+          default: cancel
+          type: string
+        user:
+          maxLength: 64
+          minLength: 1
+          type: string
+      required:
+      - type
+      - user
+      title: Cancel
+      type: object
+    Candidate:
+      description: A node that can take a contact, and the link as that node would have it at mid-contact.
+      properties:
+        node:
+          type: string
+        range_km:
+          type: number
+        light_time_s:
+          type: number
+        cn0_dbhz:
+          type: number
+      required:
+      - node
+      - range_km
+      - light_time_s
+      - cn0_dbhz
+      title: Candidate
+      type: object
+    ContactOutcome:
+      properties:
+        id:
+          type: string
+        status:
+          enum:
+          - offered
+          - accepted
+          - rejected
+          - expired
+          - withdrawn
+          - cancelled
+          type: string
+        node:
+          anyOf:
+          - type: string
+          - type: 'null'
+          default: null
+          description: The node that takes an accepted contact.
+        reason:
+          anyOf:
+          - type: string
+          - type: 'null'
+          default: null
+      required:
+      - id
+      - status
+      title: ContactOutcome
+      type: object
+    DeadLetter:
+      description: An input that could not be read.
+      properties:
+        type:
+          const: dead-letter
+          default: dead-letter
+          type: string
+        schema_version:
+          const: 1
+          default: 1
+          type: integer
+        origin:
+          type: string
+        cause:
+          type: string
+        size_bytes:
+          type: integer
+        base64:
+          description: 'The input''s bytes. If `truncated`, only their beginning: the rest is still at
+            `origin`.'
+          type: string
+        truncated:
+          type: boolean
+      required:
+      - type
+      - schema_version
+      - origin
+      - cause
+      - size_bytes
+      - base64
+      - truncated
+      title: DeadLetter
+      type: object
+    Decision:
+      additionalProperties: false
+      description: Accepts or rejects contacts of one offer. It takes effect whole or not at all.
+      properties:
+        schema_version:
+          const: 1
+          default: 1
+          type: integer
+        id:
+          anyOf:
+          - maxLength: 128
+            minLength: 1
+            type: string
+          - type: 'null'
+          default: null
+          description: Chosen by the sender and quoted in the receipt. A repeat of an id changes nothing.
+        type:
+          const: decision
+          default: decision
+          type: string
+        user:
+          maxLength: 64
+          minLength: 1
+          type: string
+        offer:
+          maxLength: 128
+          minLength: 1
+          type: string
+        action:
+          enum:
+          - accept
+          - reject
+          type: string
+        contacts:
+          anyOf:
+          - items:
+              maxLength: 128
+              minLength: 1
+              type: string
+            minItems: 1
+            type: array
+          - type: 'null'
+          default: null
+          description: Contact ids. By default, every contact of the offer that is still undecided.
+        node:
+          anyOf:
+          - maxLength: 64
+            minLength: 1
+            type: string
+          - type: 'null'
+          default: null
+          description: An aggregated user's receiving node. By default, the first listed that sees the
+            satellite.
+      required:
+      - user
+      - offer
+      - action
+      title: Decision
+      type: object
+    Degradation:
+      description: A rule that cannot hold for one satellite in this state.
+      properties:
+        satellite:
+          type: string
+        rule:
+          enum:
+          - delay
+          - ranging
+          type: string
+        achieved:
+          description: For `delay` the longest wait in slots; for `ranging` the fewest partners.
+          type: integer
+        cause:
+          type: string
+      required:
+      - satellite
+      - rule
+      - achieved
+      - cause
+      title: Degradation
+      type: object
+    Ephemeris:
+      additionalProperties: false
+      anyOf:
+      - required:
+        - text
+      - required:
+        - base64
+      description: An ephemeris file in any supported format, or one part of it.
+      properties:
+        schema_version:
+          const: 1
+          default: 1
+          type: integer
+        id:
+          anyOf:
+          - maxLength: 128
+            minLength: 1
+            type: string
+          - type: 'null'
+          default: null
+          description: Chosen by the sender and quoted in the receipt. A repeat of an id changes nothing.
+        type:
+          const: ephemeris
+          default: ephemeris
+          type: string
+        name:
+          default: ephemeris
+          description: The file's name, used in messages only.
+          maxLength: 255
+          type: string
+        text:
+          anyOf:
+          - type: string
+          - type: 'null'
+          default: null
+          description: The file's content, if it is text.
+        base64:
+          anyOf:
+          - type: string
+          - type: 'null'
+          default: null
+          description: The file's bytes, or this part's.
+        part:
+          default: 1
+          minimum: 1
+          type: integer
+        parts:
+          default: 1
+          maximum: 1024
+          minimum: 1
+          type: integer
+        sha256:
+          anyOf:
+          - pattern: ^[0-9a-f]{64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Of the whole file. It ties the parts together; the file takes effect when all are
+            in.
+      title: Ephemeris
+      type: object
+    Load:
+      description: One node's uplink table as CCSDS space packets. An amendment's holds changed states
+        only.
+      properties:
+        type:
+          const: load
+          default: load
+          type: string
+        schema_version:
+          const: 1
+          default: 1
+          type: integer
+        window:
+          type: string
+        version:
+          type: integer
+        node:
+          type: string
+        user:
+          anyOf:
+          - type: string
+          - type: 'null'
+          default: null
+          description: The node's owner. Absent for a satellite of the constellation.
+        part:
+          type: integer
+        parts:
+          type: integer
+        base64:
+          description: Whole packets, back to back.
+          type: string
+      required:
+      - type
+      - schema_version
+      - window
+      - version
+      - node
+      - part
+      - parts
+      - base64
+      title: Load
+      type: object
+    Manifest:
+      description: Completes one version of a window's plan.
+      properties:
+        type:
+          const: manifest
+          default: manifest
+          type: string
+        schema_version:
+          const: 1
+          default: 1
+          type: integer
+        window:
+          type: string
+        version:
+          type: integer
+        start:
+          format: date-time
+          type: string
+        end:
+          format: date-time
+          type: string
+        issued:
+          format: date-time
+          type: string
+        plan_hash:
+          description: SHA-256 of the SHA-256 digests of every current part's bytes, joined in order.
+          type: string
+        part_hashes:
+          description: Per state, the first 16 hex digits of its part's SHA-256.
+          items:
+            type: string
+          type: array
+        changed_states:
+          description: The indices of the parts sent with this version.
+          items:
+            type: integer
+          type: array
+        changed_nodes:
+          description: The satellites and user nodes whose tables changed. Each has a load in this version.
+          items:
+            type: string
+          type: array
+        causes:
+          description: Why an amendment was made.
+          items:
+            type: string
+          type: array
+        metrics:
+          $ref: '#/components/schemas/Metrics'
+        degraded_states:
+          type: integer
+        users:
+          items:
+            $ref: '#/components/schemas/Tally'
+          type: array
+        uplink:
+          items:
+            $ref: '#/components/schemas/UplinkChance'
+          type: array
+        warnings:
+          items:
+            type: string
+          type: array
+      required:
+      - type
+      - schema_version
+      - window
+      - version
+      - start
+      - end
+      - issued
+      - plan_hash
+      - part_hashes
+      - changed_states
+      - changed_nodes
+      - causes
+      - metrics
+      - degraded_states
+      - users
+      - uplink
+      - warnings
+      title: Manifest
+      type: object
+    Metrics:
+      description: Figures for one state, or their means and extremes over a window.
+      properties:
+        throughput:
+          description: Anchor to non-anchor link-slots per superframe.
+          type: number
+        wait_mean_slots:
+          description: From each slot of a non-anchor to its next link with an anchor.
+          type: number
+        wait_max_slots:
+          type: integer
+        partners_mean:
+          description: Different satellites that one links with in a superframe.
+          type: number
+        partners_min:
+          type: integer
+        pdop_mean:
+          anyOf:
+          - type: number
+          - type: 'null'
+          default: null
+          description: Over the satellites whose partners span three dimensions.
+        pdop_max:
+          anyOf:
+          - type: number
+          - type: 'null'
+          default: null
+        link_use:
+          description: The share of satellite slots that hold a link.
+          type: number
+        anchors:
+          type: number
+        superframes_solved:
+          type: integer
+        superframes_optimal:
+          description: Of those solved, the ones whose objective meets its bound.
+          type: integer
+        gap_max:
+          description: The largest distance from an objective to its bound.
+          type: number
+      required:
+      - throughput
+      - wait_mean_slots
+      - wait_max_slots
+      - partners_mean
+      - partners_min
+      - link_use
+      - anchors
+      - superframes_solved
+      - superframes_optimal
+      - gap_max
+      title: Metrics
+      type: object
+    Offer:
+      description: One part of the contacts offered to a user in a window. All parts share the offer's
+        id.
+      properties:
+        type:
+          const: offer
+          default: offer
+          type: string
+        schema_version:
+          const: 1
+          default: 1
+          type: integer
+        user:
+          type: string
+        window:
+          type: string
+        offer:
+          type: string
+        part:
+          type: integer
+        parts:
+          type: integer
+        deadline:
+          format: date-time
+          type: string
+        replacement:
+          description: True when it follows an amendment, and adds to the window's first offer.
+          type: boolean
+        contacts:
+          items:
+            $ref: '#/components/schemas/OfferedContact'
+          type: array
+        unmet:
+          items:
+            $ref: '#/components/schemas/Unmet'
+          type: array
+        warnings:
+          default: []
+          items:
+            type: string
+          type: array
+      required:
+      - type
+      - schema_version
+      - user
+      - window
+      - offer
+      - part
+      - parts
+      - deadline
+      - replacement
+      - contacts
+      - unmet
+      title: Offer
+      type: object
+    OfferedContact:
+      properties:
+        id:
+          type: string
+        satellite:
+          type: string
+        start:
+          format: date-time
+          type: string
+        end:
+          format: date-time
+          type: string
+        candidates:
+          description: In the request's order. More than one only for an aggregated user.
+          items:
+            $ref: '#/components/schemas/Candidate'
+          type: array
+      required:
+      - id
+      - satellite
+      - start
+      - end
+      - candidates
+      title: OfferedContact
+      type: object
+    Outcome:
+      description: What became of each contact, sent when an offer is fully answered or its deadline passes.
+      properties:
+        type:
+          const: outcome
+          default: outcome
+          type: string
+        schema_version:
+          const: 1
+          default: 1
+          type: integer
+        user:
+          type: string
+        window:
+          type: string
+        offer:
+          type: string
+        part:
+          type: integer
+        parts:
+          type: integer
+        contacts:
+          items:
+            $ref: '#/components/schemas/ContactOutcome'
+          type: array
+      required:
+      - type
+      - schema_version
+      - user
+      - window
+      - offer
+      - part
+      - parts
+      - contacts
+      title: Outcome
+      type: object
+    PlanContact:
+      description: An accepted user contact.
+      properties:
+        id:
+          type: string
+        user:
+          type: string
+        node:
+          type: string
+        satellite:
+          type: string
+        start:
+          format: date-time
+          type: string
+        end:
+          format: date-time
+          type: string
+      required:
+      - id
+      - user
+      - node
+      - satellite
+      - start
+      - end
+      title: PlanContact
+      type: object
+    PlanNode:
+      properties:
+        name:
+          type: string
+        user:
+          type: string
+        terminals:
+          type: integer
+        cone_deg:
+          anyOf:
+          - type: number
+          - type: 'null'
+          default: null
+      required:
+      - name
+      - user
+      - terminals
+      title: PlanNode
+      type: object
+    PlanPart:
+      description: 'The final plan of one state. It names no version: an amendment resends changed parts
+        only.'
+      properties:
+        type:
+          const: part
+          default: part
+          type: string
+        schema_version:
+          const: 1
+          default: 1
+          type: integer
+        window:
+          type: string
+        index:
+          description: The state's place in its window, from 0.
+          type: integer
+        start:
+          format: date-time
+          type: string
+        end:
+          format: date-time
+          type: string
+        slot_s:
+          type: integer
+        satellites:
+          items:
+            type: string
+          type: array
+        nodes:
+          items:
+            $ref: '#/components/schemas/PlanNode'
+          type: array
+        anchors:
+          items:
+            type: string
+          type: array
+        superframes:
+          items:
+            $ref: '#/components/schemas/PlanSuperframe'
+          type: array
+        contacts:
+          items:
+            $ref: '#/components/schemas/PlanContact'
+          type: array
+        absent:
+          additionalProperties:
+            type: string
+          description: Satellites and nodes left out of this state, each with the reason.
+          type: object
+        few_in_view:
+          additionalProperties:
+            type: integer
+          description: Satellites that see fewer than `min_ranging_links` others, and how many they see.
+          type: object
+        degraded:
+          items:
+            $ref: '#/components/schemas/Degradation'
+          type: array
+        metrics:
+          $ref: '#/components/schemas/Metrics'
+      required:
+      - type
+      - schema_version
+      - window
+      - index
+      - start
+      - end
+      - slot_s
+      - satellites
+      - nodes
+      - anchors
+      - superframes
+      - contacts
+      - absent
+      - few_in_view
+      - degraded
+      - metrics
+      title: PlanPart
+      type: object
+    PlanSuperframe:
+      properties:
+        repeat:
+          description: How many consecutive superframes fly this table.
+          type: integer
+        partners:
+          description: 'A row per satellite, a column per slot: an index into satellites then nodes, or
+            -1 (idle).'
+          items:
+            items:
+              type: integer
+            type: array
+          type: array
+      required:
+      - repeat
+      - partners
+      title: PlanSuperframe
+      type: object
+    PlanWindow:
+      additionalProperties: false
+      anyOf:
+      - required:
+        - end
+      - required:
+        - hours
+      description: Plans the states from `start` to `end` that have no plan yet.
+      properties:
+        schema_version:
+          const: 1
+          default: 1
+          type: integer
+        id:
+          anyOf:
+          - maxLength: 128
+            minLength: 1
+            type: string
+          - type: 'null'
+          default: null
+          description: Chosen by the sender and quoted in the receipt. A repeat of an id changes nothing.
+        type:
+          const: plan
+          default: plan
+          type: string
+        start:
+          format: date-time
+          type: string
+        end:
+          anyOf:
+          - format: date-time
+            type: string
+          - type: 'null'
+          default: null
+        hours:
+          anyOf:
+          - exclusiveMinimum: 0
+            maximum: 1000000
+            type: number
+          - type: 'null'
+          default: null
+          description: The window's length, instead of `end`.
+      required:
+      - start
+      title: PlanWindow
+      type: object
+    Receipt:
+      description: The one answer to an input.
+      properties:
+        type:
+          const: receipt
+          default: receipt
+          type: string
+        schema_version:
+          const: 1
+          default: 1
+          type: integer
+        input_id:
+          anyOf:
+          - type: string
+          - type: 'null'
+          default: null
+          description: The input's `id`, if it had one.
+        origin:
+          description: The input's topic, partition and offset.
+          type: string
+        outcome:
+          description: Only `applied` changes anything.
+          enum:
+          - applied
+          - repeated
+          - refused
+          type: string
+        code:
+          enum:
+          - ok
+          - repeated
+          - unreadable
+          - invalid
+          - over-limit
+          - forbidden
+          - id-reused
+          - unknown-user
+          - unknown-node
+          - unknown-offer
+          - unknown-contact
+          - unknown-equipment
+          - late
+          - contradictory
+          - already-planned
+          - no-ephemeris
+          - internal-error
+          type: string
+        text:
+          type: string
+        warnings:
+          default: []
+          items:
+            type: string
+          type: array
+      required:
+      - type
+      - schema_version
+      - origin
+      - outcome
+      - code
+      - text
+      title: Receipt
+      type: object
+    ReportOutage:
+      additionalProperties: false
+      anyOf:
+      - required:
+        - satellite
+      - required:
+        - station
+      description: Takes a satellite or a station out of service from `start` to `end`.
+      properties:
+        schema_version:
+          const: 1
+          default: 1
+          type: integer
+        id:
+          anyOf:
+          - maxLength: 128
+            minLength: 1
+            type: string
+          - type: 'null'
+          default: null
+          description: Chosen by the sender and quoted in the receipt. A repeat of an id changes nothing.
+        satellite:
+          anyOf:
+          - maxLength: 64
+            minLength: 1
+            type: string
+          - type: 'null'
+          default: null
+        station:
+          anyOf:
+          - maxLength: 64
+            minLength: 1
+            type: string
+          - type: 'null'
+          default: null
+        start:
+          format: date-time
+          type: string
+        end:
+          anyOf:
+          - format: date-time
+            type: string
+          - type: 'null'
+          default: null
+          description: By default, until further notice.
+        type:
+          const: outage
+          default: outage
+          type: string
+      required:
+      - type
+      - start
+      title: ReportOutage
+      type: object
+    Request:
+      additionalProperties: false
+      description: Creates or replaces a user's standing request. It applies to windows opened afterwards.
+      properties:
+        schema_version:
+          const: 1
+          default: 1
+          type: integer
+        id:
+          anyOf:
+          - maxLength: 128
+            minLength: 1
+            type: string
+          - type: 'null'
+          default: null
+          description: Chosen by the sender and quoted in the receipt. A repeat of an id changes nothing.
+        type:
+          const: request
+          default: request
+          type: string
+        user:
+          maxLength: 64
+          minLength: 1
+          type: string
+        nodes:
+          description: Ephemeris objects. Each gets `count` links of its own, unless `aggregate` is set.
+          items:
+            maxLength: 64
+            minLength: 1
+            type: string
+          maxItems: 64
+          minItems: 1
+          type: array
+        interval_states:
+          default: 1
+          description: Links are due in every so many states (a).
+          maximum: 1000000
+          minimum: 1
+          type: integer
+        duration_slots:
+          default: 1
+          description: The length of each link (b).
+          maximum: 255
+          minimum: 1
+          type: integer
+        count:
+          description: Links wanted in each state where they are due (c).
+          maximum: 10000
+          minimum: 1
+          type: integer
+        terminals:
+          default: 1
+          description: Links that can be held at once (d).
+          maximum: 64
+          minimum: 1
+          type: integer
+        aggregate:
+          default: false
+          description: 'Serve the nodes as one: any node that sees the satellite may take a link.'
+          type: boolean
+        auto_accept:
+          default: false
+          description: Silence until the deadline accepts the offer instead of rejecting it.
+          type: boolean
+        cone_deg:
+          anyOf:
+          - exclusiveMinimum: 0
+            maximum: 180
+            type: number
+          - type: 'null'
+          default: null
+          description: The half-angle of the nodes' antenna cone about nadir. By default there is no cone.
+        start:
+          anyOf:
+          - format: date-time
+            type: string
+          - type: 'null'
+          default: null
+          description: The interval counts from the first state at or after this. By default, the first
+            planned.
+        end:
+          anyOf:
+          - format: date-time
+            type: string
+          - type: 'null'
+          default: null
+      required:
+      - user
+      - nodes
+      - count
+      title: Request
+      type: object
+    Restore:
+      additionalProperties: false
+      anyOf:
+      - required:
+        - satellite
+      - required:
+        - station
+      description: Puts a satellite or a station back in service from `start` to `end`.
+      properties:
+        schema_version:
+          const: 1
+          default: 1
+          type: integer
+        id:
+          anyOf:
+          - maxLength: 128
+            minLength: 1
+            type: string
+          - type: 'null'
+          default: null
+          description: Chosen by the sender and quoted in the receipt. A repeat of an id changes nothing.
+        satellite:
+          anyOf:
+          - maxLength: 64
+            minLength: 1
+            type: string
+          - type: 'null'
+          default: null
+        station:
+          anyOf:
+          - maxLength: 64
+            minLength: 1
+            type: string
+          - type: 'null'
+          default: null
+        start:
+          format: date-time
+          type: string
+        end:
+          anyOf:
+          - format: date-time
+            type: string
+          - type: 'null'
+          default: null
+          description: By default, until further notice.
+        type:
+          const: restore
+          default: restore
+          type: string
+      required:
+      - type
+      - start
+      title: Restore
+      type: object
+    Tally:
+      description: What one user asked for and got in a window, in links.
+      properties:
+        user:
+          type: string
+        requested:
+          type: integer
+        unmet:
+          type: integer
+        offered:
+          description: Replacements included. It is the sum of the six counts below.
+          type: integer
+        accepted:
+          type: integer
+        rejected:
+          type: integer
+        expired:
+          type: integer
+        withdrawn:
+          type: integer
+        cancelled:
+          type: integer
+        undecided:
+          type: integer
+      required:
+      - user
+      - requested
+      - unmet
+      - offered
+      - accepted
+      - rejected
+      - expired
+      - withdrawn
+      - cancelled
+      - undecided
+      title: Tally
+      type: object
+    Tick:
+      additionalProperties: false
+      description: Moves simulated time, when `schedule.clock` is `messages`.
+      properties:
+        schema_version:
+          const: 1
+          default: 1
+          type: integer
+        id:
+          anyOf:
+          - maxLength: 128
+            minLength: 1
+            type: string
+          - type: 'null'
+          default: null
+          description: Chosen by the sender and quoted in the receipt. A repeat of an id changes nothing.
+        type:
+          const: tick
+          default: tick
+          type: string
+        now:
+          format: date-time
+          type: string
+      required:
+      - type
+      - now
+      title: Tick
+      type: object
+    Unmet:
+      description: Links that were due in one state and are not offered. They are not carried over.
+      properties:
+        state:
+          format: date-time
+          type: string
+        node:
+          anyOf:
+          - type: string
+          - type: 'null'
+          default: null
+          description: Absent for an aggregated user.
+        count:
+          type: integer
+        reason:
+          type: string
+      required:
+      - state
+      - count
+      - reason
+      title: Unmet
+      type: object
+    UplinkChance:
+      description: Whether one satellite can get its new table before the table begins.
+      properties:
+        satellite:
+          type: string
+        next_in_view:
+          anyOf:
+          - format: date-time
+            type: string
+          - type: 'null'
+          default: null
+          description: When it is next an anchor. Absent if not within a day.
+        route:
+          enum:
+          - direct
+          - relay
+          - none
+          type: string
+        via:
+          anyOf:
+          - type: string
+          - type: 'null'
+          default: null
+          description: The anchor that can relay the table.
+      required:
+      - satellite
+      - route
+      title: UplinkChance
+      type: object
+    UserPlan:
+      description: Tells one user that a version is final, and that its nodes' loads have been sent.
+      properties:
+        type:
+          const: user-plan
+          default: user-plan
+          type: string
+        schema_version:
+          const: 1
+          default: 1
+          type: integer
+        window:
+          type: string
+        version:
+          type: integer
+        tally:
+          $ref: '#/components/schemas/Tally'
+        changed_nodes:
+          items:
+            type: string
+          type: array
+      required:
+      - type
+      - schema_version
+      - window
+      - version
+      - tally
+      - changed_nodes
+      title: UserPlan
+      type: object
+    WindowStatus:
+      description: A window's progress, sent at each change of phase and during solving.
+      properties:
+        type:
+          const: window
+          default: window
+          type: string
+        schema_version:
+          const: 1
+          default: 1
+          type: integer
+        window:
+          type: string
+        start:
+          format: date-time
+          type: string
+        end:
+          format: date-time
+          type: string
+        phase:
+          enum:
+          - solving
+          - offered
+          - final
+          - amended
+          - failed
+          type: string
+        states:
+          type: integer
+        solved:
+          type: integer
+        version:
+          description: Of the newest manifest; 0 before the first.
+          type: integer
+        deadline:
+          anyOf:
+          - format: date-time
+            type: string
+          - type: 'null'
+          default: null
+          description: The earliest among the open offers.
+        text:
+          type: string
+      required:
+      - type
+      - schema_version
+      - window
+      - start
+      - end
+      - phase
+      - states
+      - solved
+      - version
+      - text
+      title: WindowStatus
+      type: object
+    Withdrawal:
+      description: Contacts that were offered or accepted and will not be flown.
+      properties:
+        type:
+          const: withdrawal
+          default: withdrawal
+          type: string
+        schema_version:
+          const: 1
+          default: 1
+          type: integer
+        user:
+          type: string
+        window:
+          type: string
+        offer:
+          type: string
+        part:
+          type: integer
+        parts:
+          type: integer
+        contacts:
+          items:
+            $ref: '#/components/schemas/ContactOutcome'
+          type: array
+      required:
+      - type
+      - schema_version
+      - user
+      - window
+      - offer
+      - part
+      - parts
+      - contacts
+      title: Withdrawal
+      type: object
