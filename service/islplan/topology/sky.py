@@ -21,6 +21,7 @@ BUILT_IN = (
     NamedObject(name="DRO", orbit=RetrogradeOrbit()),
 )
 _BUILT_IN_BY_ID = {canonical_id(each.name): each for each in BUILT_IN}
+_JUST_AFTER_S = 0.0001
 
 
 @dataclass(frozen=True)
@@ -30,12 +31,17 @@ class Sky:
 
     def knows(self, name: str) -> bool:
         """Say whether a name is configured, built in or in the catalogue."""
-        return self._described(name) is not None or self.catalogue.knows(name)
+        return self.described(name) is not None or self.catalogue.knows(name)
+
+    def described(self, name: str) -> NamedObject | None:
+        """Return the configured or built-in object that has this name or alias."""
+        return self.scenario.object_named(name) or _BUILT_IN_BY_ID.get(canonical_id(name))
 
     def identity(self, name: str) -> str:
         """Return a text that is the same for every name of one object."""
-        described = self._described(name)
-        return canonical_id(described.name if described else name)
+        own_id = self.catalogue.identity(name)
+        described = self.described(name) or self.described(own_id)
+        return canonical_id(described.name) if described else own_id
 
     def positions_km(self, name: str, times_s: ArrayLike, frame: Frame = "itrf") -> Floats:
         """Return (T, 3) Earth-centred positions, NaN where unknown."""
@@ -49,7 +55,7 @@ class Sky:
             if any(self.catalogue.knows(each) for each in ids):
                 located = self.catalogue.locate(ids, instants.times_s[held], self._max_age_s)
                 positions_km[held] = located.positions_km
-        described = self._described(name)
+        described = self.described(name)
         if described and described.orbit:
             modelled_km = modelled_positions_km(described.orbit, instants)
             return np.where(np.isnan(positions_km), modelled_km, positions_km)
@@ -61,21 +67,32 @@ class Sky:
         for ids, held in self._ids_by_period(name, times_s):
             located = self.catalogue.locate(ids, times_s[held], self._max_age_s)
             for index, place in enumerate(np.flatnonzero(held)):
-                reasons[place] = located.why_unknown(index)
+                reasons[place] = located.why_unknown(index) if ids else "no alias for this date"
         return reasons
+
+    def gap_starts_s(self, name: str, first_s: float, last_s: float) -> Floats:
+        """Return the times in a span at which an ephemeris or alias has just ended, with no other.
+
+        Such a gap may be far shorter than the step at which a caller looks up positions.
+        """
+        described = self.described(name)
+        aliases = described.ids if described else ()
+        ends_s = self.catalogue.track_ends_s([each.id for each in aliases] or [name])
+        after_s = np.append(ends_s, [each.until_s for each in aliases]) + _JUST_AFTER_S
+        after_s = after_s[(first_s <= after_s) & (after_s <= last_s)]
+        if not len(after_s):
+            return after_s
+        return after_s[np.isnan(self.positions_km(name, after_s)[:, 0])]
 
     @property
     def _max_age_s(self) -> float:
         return self.scenario.max_element_age_days * DAY_S
 
-    def _described(self, name: str) -> NamedObject | None:
-        return self.scenario.object_named(name) or _BUILT_IN_BY_ID.get(canonical_id(name))
-
     def _ids_by_period(
         self, name: str, times_s: Floats
     ) -> Iterator[tuple[Sequence[str], NDArray[np.bool_]]]:
         """Yield each set of ids that the object holds for a while, and the times in that while."""
-        described = self._described(name)
+        described = self.described(name)
         if described is None:
             yield (name,), np.ones(len(times_s), dtype=bool)
             return

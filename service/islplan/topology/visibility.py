@@ -133,15 +133,17 @@ class _Chunk:
         )
 
     def _take_out_unlocated(self, sky: Sky) -> None:
-        unknown = np.isnan(self._itrf_km[..., 0])
-        times_s = self._instants.times_s.reshape(len(unknown), -1)
-        for index in np.flatnonzero(unknown.any(axis=(0, 2))):
-            states = np.flatnonzero(unknown[:, index].any(axis=-1))
-            first_unknown_s = times_s[states, unknown[states, index].argmax(axis=-1)]
-            reasons = sky.why_unknown(self._names[index], first_unknown_s)
+        times_s = self._instants.times_s
+        for index, name in enumerate(self._names):
+            gaps_s = sky.gap_starts_s(name, times_s.min(), times_s.max())
+            unknown_s = np.append(times_s[np.isnan(self._located_km[index, :, 0])], gaps_s)
+            unknown_s = np.append(np.sort(unknown_s), np.inf)
+            first_unknown_s = unknown_s[np.searchsorted(unknown_s, self._starts_s)]
+            states = np.flatnonzero(first_unknown_s < self._starts_s + self._state_s)
             self._present[states, index] = False
+            reasons = sky.why_unknown(name, first_unknown_s[states])
             for state, reason in zip(states, reasons, strict=True):
-                self._absent[state][self._names[index]] = reason
+                self._absent[state][name] = reason
 
     def _take_out_satellites(self) -> None:
         for outage in self._outages:

@@ -1,0 +1,1 @@
+"""Orbit determination of a libration-point constellation, over contacts that were planned."""

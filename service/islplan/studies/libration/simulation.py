@@ -1,0 +1,95 @@
+"""One trial: noisy measurements of true orbits, an estimate from them, and its errors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from islplan.orbits.timescales import Floats
+from islplan.studies.libration.dynamics import Dynamics
+from islplan.studies.libration.estimation import (
+    CLOCK,
+    POSITION,
+    STATE,
+    UNKNOWNS,
+    VELOCITY,
+    Links,
+    estimate,
+    predict,
+)
+from islplan.topology.link_budget import LIGHT_SPEED_KM_S
+from islplan.topology.scenario import MAX_SATELLITES
+
+_KM_PER_NS = LIGHT_SPEED_KM_S * 1e-9
+_ERROR_SAMPLES = 73
+# The weight of a measurement, when it is given no noise.
+_LEAST_NOISE_M = 0.001
+
+
+@dataclass(frozen=True)
+class ErrorModel:
+    random_m: float = 2.0
+    """White noise on each range and on each clock offset."""
+    systematic_m: float = 1.0
+    """The spread of a link's constant range error: a feed-line delay at each of its ends."""
+    clock_systematic_m: float = 0.0
+    """The same for clock offsets. A delay that both directions share cancels there."""
+    initial_position_m: float = 10_000.0
+    initial_velocity_m_s: float = 1.0
+    initial_clock_ns: float = 10.0
+
+
+@dataclass(frozen=True)
+class Errors:
+    """(N,) each. Position and velocity are root mean squares over the arc."""
+
+    position_m: Floats
+    velocity_mm_s: Floats
+    clock_ns: Floats
+    converged: bool
+
+
+def run_trial(
+    dynamics: Dynamics, true_states: Floats, links: Links, model: ErrorModel, seed: int
+) -> Errors:
+    """Return an estimate's errors. A seed gives every case the same first guess and delays."""
+    random = np.random.default_rng(seed)
+    nodes = len(true_states)
+    clock_sigma_km = model.initial_clock_ns * _KM_PER_NS
+    truth = np.column_stack([true_states, random.normal(0, clock_sigma_km, nodes)])
+
+    first_guess, sigmas = np.zeros((nodes, UNKNOWNS)), np.full(UNKNOWNS, clock_sigma_km)
+    for part, error in (
+        (POSITION, model.initial_position_m),
+        (VELOCITY, model.initial_velocity_m_s),
+    ):
+        directions = random.normal(size=(nodes, 3))
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        first_guess[:, part] = truth[:, part] + directions * error / 1000
+        sigmas[part] = error / 1000 / np.sqrt(3)
+
+    errors_m = _measurement_errors_m(links, nodes, model, random)
+    observed_km = predict(dynamics, links, truth)[0] + errors_m / 1000
+    noise_km = max(model.random_m, _LEAST_NOISE_M) / 1000
+    found = estimate(dynamics, links, observed_km, noise_km, first_guess, sigmas)
+
+    elapsed_s = np.linspace(0, dynamics.duration_s, _ERROR_SAMPLES)
+    found_states, _ = dynamics.fly(found.unknowns[:, STATE]).at(elapsed_s)
+    squares = ((found_states - dynamics.fly(true_states).at(elapsed_s)[0]) ** 2).mean(axis=0)
+    return Errors(
+        position_m=np.sqrt(squares[:, POSITION].sum(axis=1)) * 1e3,
+        velocity_mm_s=np.sqrt(squares[:, VELOCITY].sum(axis=1)) * 1e6,
+        clock_ns=np.abs(found.unknowns[:, CLOCK] - truth[:, CLOCK]) / _KM_PER_NS,
+        converged=found.converged,
+    )
+
+
+def _measurement_errors_m(
+    links: Links, nodes: int, model: ErrorModel, random: np.random.Generator
+) -> Floats:
+    """Return (2, M): for the ranges, then for the clock offsets."""
+    delay, lopsidedness = random.normal(0, np.sqrt(0.5), (2, nodes + MAX_SATELLITES))
+    systematic_m = [
+        model.systematic_m * (delay[links.node] + delay[links.peer]),
+        model.clock_systematic_m * (lopsidedness[links.node] - lopsidedness[links.peer]),
+    ]
+    return random.normal(systematic_m, model.random_m)

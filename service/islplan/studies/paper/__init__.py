@@ -1,0 +1,1 @@
+"""The paper's evaluation of the planner, for any constellation."""
