@@ -1,0 +1,232 @@
+"""One state, superframe by superframe: the paper's U_f, U_s and Flag procedure."""
+
+from collections import Counter
+from dataclasses import replace
+from random import Random
+
+import numpy as np
+
+from islplan.planning.rules import SolverName
+from islplan.planning.solvers.fcp import solve_fcp
+from islplan.planning.solvers.geometry import geometry_gain
+from islplan.planning.solvers.ilp import solve_ilp
+from islplan.planning.solvers.pins import solve_keeping_pins
+from islplan.planning.solvers.problem import (
+    Ints,
+    Solution,
+    SuperframeProblem,
+    UserLink,
+    partner_counts,
+    relay_slots,
+    waits_of,
+)
+from islplan.planning.solvers.relax import solve_relaxing
+from islplan.planning.solvers.waits import WaitLimit
+from islplan.planning.state import (
+    Partners,
+    Relaxation,
+    StatePlan,
+    StateProblem,
+    Superframe,
+    edge_waits,
+)
+
+
+def plan_state(problem: StateProblem, solver: SolverName = "fast") -> StatePlan:
+    """Return a plan for any state. The same problem always gives the same plan."""
+    strict = superframe_without_users(problem)
+    planner = _Planner(strict, problem.rules.delay_window, solver)
+    pins = _usable_pins(problem)
+    asked = np.array([demand.count for demand in problem.demands], dtype=np.int64)
+    # Links flown or pinned. What is left of `asked` is U_s.
+    granted = _per_demand([pin for each in pins for pin in each], len(asked))
+    turns = _turns(problem.index, len(asked))
+    flown: list[Superframe] = []
+    for number in range(problem.superframes):
+        granted -= _per_demand(pins[number], len(asked))
+        before = flown[-1].partners if flown else None
+        barred = _barred(problem, before, pins[number + 1])
+        solution = planner.solve(
+            asked - granted, pins[number], barred, granted * len(asked) + turns
+        )
+        assert solution.table is not None
+        granted += strict.served(solution.table)
+        if before is not None and np.array_equal(before, solution.table):
+            flown[-1] = replace(flown[-1], repeat=flown[-1].repeat + 1)
+        else:
+            objective, bound = float(solution.objective), float(solution.bound)
+            flown.append(
+                Superframe(solution.table, 1, objective, bound, solution.status == "optimal")
+            )
+    return StatePlan(tuple(flown), _relaxations(problem, strict, flown))
+
+
+def superframe_without_users(problem: StateProblem) -> SuperframeProblem:
+    """Return the state's superframe under the unrelaxed rules, with every demand's count at 0."""
+    rules, satellites = problem.rules, len(problem.anchors)
+    visible = problem.visible & problem.present[:, None]
+    internal = visible[:, :satellites] & visible[:, :satellites].T & ~np.eye(satellites, dtype=bool)
+    visible[:, :satellites] = internal
+    anchors = problem.anchors & problem.present
+    limit = WaitLimit.across_edges(rules.delay_window, problem.slots)
+    return SuperframeProblem(
+        slots=problem.slots,
+        visible=visible,
+        anchors=anchors,
+        min_partners=np.minimum(rules.min_ranging_links, internal.sum(axis=1)),
+        wait_limits=tuple(limit if waits else None for waits in problem.present & ~anchors),
+        demands=tuple(replace(demand, count=0) for demand in problem.demands),
+        penalty=rules.penalty,
+        ranging_weight=rules.ranging_weight,
+        geometry_gain=geometry_gain(problem.positions_km, internal),
+        seed=problem.index,
+    )
+
+
+class _Planner:
+    """Solves one state's superframes, all under the limits that hold without users."""
+
+    def __init__(self, strict: SuperframeProblem, delay_window: int, solver: SolverName) -> None:
+        self._solver = solver
+        # The users' columns would only slow the solve, and change its ties.
+        alone = replace(strict, visible=strict.visible[:, : strict.satellites], demands=())
+        if solver == "fcp":
+            self._without_users = solve_fcp(alone)
+        else:
+            alone, solution = solve_relaxing(alone, delay_window)
+            self._without_users = self._by_baseline(alone, solution)
+        self._base = replace(alone, visible=strict.visible, demands=strict.demands)
+        self._fruitless: dict[tuple[bytes, frozenset[UserLink]], Solution] = {}
+
+    def solve(
+        self, counts: Ints, pins: list[UserLink], barred: frozenset[UserLink], places: Ints
+    ) -> Solution:
+        """Return a plan with a table, for U_s and the pins."""
+        if not counts.any():
+            return self._without_users
+        base = self._base
+        counts = counts * [self._can_link(demand) for demand in range(len(counts))]
+        if not counts.any():
+            return self._without_users
+        key = counts.tobytes(), barred
+        if not pins and key in self._fruitless:
+            return self._fruitless[key]
+        demands = (replace(d, count=n) for d, n in zip(base.demands, counts.tolist(), strict=True))
+        problem = replace(
+            base,
+            demands=tuple(demands),
+            pins=tuple(pins),
+            barred=barred,
+            queue_places=tuple(places.tolist()),
+        )
+        solution = self._with_users(problem)
+        assert solution.table is not None
+        if not pins and not problem.served(solution.table).any():
+            self._fruitless[key] = solution
+        return solution
+
+    def _can_link(self, demand: int) -> bool:
+        base = self._base
+        seen = np.flatnonzero(base.visible[:, base.satellites + demand]).tolist()
+        return any(base.link_starts(satellite, demand) for satellite in seen)
+
+    def _with_users(self, problem: SuperframeProblem) -> Solution:
+        if self._solver == "fcp":
+            return solve_fcp(problem)
+        problem, solution = solve_keeping_pins(problem)
+        if solution.status not in ("optimal", "feasible"):
+            assert self._without_users.table is not None
+            solution = Solution.of(problem, self._without_users.table, solution.bound)
+        return self._by_baseline(problem, solution)
+
+    def _by_baseline(self, problem: SuperframeProblem, fast: Solution) -> Solution:
+        """The paper's model can neither relax nor drop a pin, so it starts from what `fast` settled."""
+        if self._solver == "ilp" and (solution := solve_ilp(problem)).table is not None:
+            return solution
+        return fast
+
+
+def _per_demand(links: list[UserLink], demands: int) -> Ints:
+    return np.bincount([link.demand for link in links], minlength=demands).astype(np.int64)
+
+
+def _turns(index: int, demands: int) -> Ints:
+    """Return each demand's turn. D states rotate one order, and the next D draw another.
+
+    Rotation alone would favour the first of two neighbours, or lock on to a request's interval.
+    """
+    if not demands:
+        return np.zeros(0, dtype=np.int64)
+    chance = Random(index // demands).random
+    order = np.argsort([chance() for _ in range(demands)], kind="stable")
+    return (order + index) % demands
+
+
+def _usable_pins(problem: StateProblem) -> list[list[UserLink]]:
+    """Return each superframe's pins, and an empty list after the last.
+
+    A pin is left out if its pair cannot link, or if it clashes with an earlier one.
+    """
+    usable: list[list[UserLink]] = [[] for _ in range(problem.superframes + 1)]
+    satellites = len(problem.anchors)
+    holder: dict[tuple[int, int], int] = {}
+    terminals: Counter[tuple[int, int]] = Counter()
+    links: Counter[int] = Counter()
+    for pin in sorted(problem.pins, key=lambda p: (p.superframe, p.slot, p.satellite, p.demand)):
+        satellite, index, demand = pin.satellite, pin.demand, problem.demands[pin.demand]
+        start = pin.superframe * problem.slots + pin.slot
+        cells = range(start, start + demand.duration_slots)
+        if (
+            0 <= pin.superframe < problem.superframes
+            and 0 <= pin.slot <= problem.slots - demand.duration_slots
+            and problem.present[satellite]
+            and problem.visible[satellite, satellites + index]
+            and links[index] < demand.count
+            and (satellite, start) not in holder
+            and holder.get((satellite, start - 1)) != index
+            and terminals[index, start] < demand.terminals
+        ):
+            usable[pin.superframe].append(UserLink(pin.slot, satellite, index))
+            links[index] += 1
+            holder.update({(satellite, cell): index for cell in cells})
+            terminals.update((index, cell) for cell in cells)
+    return usable
+
+
+def _barred(
+    problem: StateProblem, before: Partners | None, pins_after: list[UserLink]
+) -> frozenset[UserLink]:
+    """Return the links that would join one of the superframe before or after into a longer one."""
+    satellites = len(problem.anchors)
+    last_partners = [] if before is None else before[:, -1].tolist()
+    opening = [
+        UserLink(0, s, p - satellites) for s, p in enumerate(last_partners) if p >= satellites
+    ]
+    closing = [
+        pin._replace(slot=problem.slots - problem.demands[pin.demand].duration_slots)
+        for pin in pins_after
+        if pin.slot == 0
+    ]
+    return frozenset(opening + closing)
+
+
+def _relaxations(
+    problem: StateProblem, strict: SuperframeProblem, flown: list[Superframe]
+) -> tuple[Relaxation, ...]:
+    """Return what the tables in fact break, with the worst that each satellite gets."""
+    if not any(strict.offenders(superframe.partners) for superframe in flown):
+        return ()
+    window = problem.rules.delay_window
+    leading, trailing = edge_waits(window)
+    fewest = np.min([partner_counts(superframe.partners) for superframe in flown], axis=0)
+    relays = np.hstack([np.tile(relay_slots(s.partners, strict.anchors), s.repeat) for s in flown])
+    found = []
+    for satellite, limit in enumerate(strict.wait_limits):
+        waits = waits_of(relays[satellite])
+        if limit and (
+            waits.inside >= window or waits.leading > leading or waits.trailing > trailing
+        ):
+            found.append(Relaxation(satellite, "delay", waits.inside))
+        if fewest[satellite] < strict.min_partners[satellite]:
+            found.append(Relaxation(satellite, "ranging", int(fewest[satellite])))
+    return tuple(found)

@@ -1,0 +1,190 @@
+"""One superframe's problem and its answer, as every solver takes and gives them."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from itertools import groupby
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from islplan.planning.solvers.waits import WaitLimit
+from islplan.planning.state import IDLE, Demand, Partners
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Bools = NDArray[np.bool_]
+Status = Literal["optimal", "feasible", "infeasible", "relaxed", "unknown"]
+
+_WEIGHT_STEPS = 100
+_SMALL_MODEL_CELLS = 1200
+
+
+class UserLink(NamedTuple):
+    slot: int
+    satellite: int
+    demand: int
+
+
+@dataclass(frozen=True)
+class SuperframeProblem:
+    """S satellites and D demands over `slots` slots, with each satellite's own limits."""
+
+    slots: int
+    visible: Bools
+    """(S, S + D)"""
+    anchors: Bools
+    min_partners: Ints
+    wait_limits: tuple[WaitLimit | None, ...]
+    """None where the delay rule does not apply."""
+    demands: tuple[Demand, ...] = ()
+    """Each `count` includes the demand's pins."""
+    penalty: int = 1000
+    ranging_weight: float = 0.0
+    pins: tuple[UserLink, ...] = ()
+    barred: frozenset[UserLink] = frozenset()
+    """Links that would run into one of the neighbouring superframes'."""
+    queue_places: tuple[int, ...] = ()
+    """Per demand, D times the links that it has already, plus its turn. The lowest goes first."""
+    geometry_gain: Floats | None = None
+    """(S, S), from 0 to 1: how much each pair would help PDOP."""
+    seed: int = 0
+
+    @property
+    def satellites(self) -> int:
+        return len(self.anchors)
+
+    @cached_property
+    def pairs(self) -> tuple[Ints, Ints]:
+        """The two ends of each visible pair of satellites."""
+        first, second = np.nonzero(np.triu(self.visible[:, : self.satellites], 1))
+        return first, second
+
+    @cached_property
+    def is_relay(self) -> Bools:
+        """Which of `pairs` join an anchor and a non-anchor."""
+        first, second = self.pairs
+        return np.not_equal(self.anchors[first], self.anchors[second])
+
+    @cached_property
+    def relay_ends(self) -> tuple[Ints, Ints]:
+        """The non-anchor and the anchor of each relay pair."""
+        first, second = (end[self.is_relay] for end in self.pairs)
+        flipped = self.anchors[first]
+        return np.where(flipped, second, first), np.where(flipped, first, second)
+
+    @cached_property
+    def durations(self) -> Ints:
+        return np.array([demand.duration_slots for demand in self.demands], dtype=np.int64)
+
+    @cached_property
+    def wanted(self) -> int:
+        return sum(demand.count for demand in self.demands)
+
+    @cached_property
+    def pair_worth(self) -> Fraction:
+        """`ranging_weight` as a ratio, so that scores are whole multiples of one step."""
+        return Fraction(round(self.ranging_weight * _WEIGHT_STEPS), _WEIGHT_STEPS)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether the exact slot model is about as quick as the search."""
+        return int(self.visible.sum()) * self.slots <= _SMALL_MODEL_CELLS
+
+    @cached_property
+    def favoured_tiers(self) -> list[Bools]:
+        """The demands of each priority but the lowest, highest first."""
+        priorities = np.array([demand.priority for demand in self.demands])
+        levels = sorted({demand.priority for demand in self.demands if demand.count}, reverse=True)
+        return [priorities == level for level in levels[:-1]]
+
+    def link_starts(self, satellite: int, demand: int) -> list[int]:
+        """Return the slots where a link of this pair could start, were it the only link."""
+        duration = self.demands[demand].duration_slots
+        starts = range(self.slots - duration + 1)
+        if limit := self.wait_limits[satellite]:
+            first = 1 if duration > limit.leading else 0
+            last = self.slots - duration - (1 if duration > limit.trailing else 0)
+            starts = range(first, last + 1) if duration <= limit.inside else range(0)
+        if not self.barred:
+            return list(starts)
+        return [slot for slot in starts if (slot, satellite, demand) not in self.barred]
+
+    def empty_table(self) -> Partners:
+        return np.full((self.satellites, self.slots), IDLE, dtype=np.int16)
+
+    def write_link(self, table: Partners, link: UserLink) -> None:
+        end = link.slot + self.demands[link.demand].duration_slots
+        table[link.satellite, link.slot : end] = self.satellites + link.demand
+
+    def served(self, table: Partners) -> Ints:
+        """Return each demand's links in a table."""
+        cells = table[table >= self.satellites] - self.satellites
+        return np.bincount(cells, minlength=len(self.demands)) // self.durations
+
+    def score(self, table: Partners) -> Fraction:
+        """Return a table's objective (eq. 20), plus the worth of its ranging pairs."""
+        throughput = int(relay_slots(table, self.anchors).sum())
+        unmet = self.wanted - int(self.served(table).sum())
+        pairs = int(partner_counts(table).sum()) // 2 if self.pair_worth else 0
+        return throughput - self.penalty * unmet + self.pair_worth * pairs
+
+    def offenders(self, table: Partners) -> list[int]:
+        """Return the satellites that break their ranging or wait limit in a table."""
+        short = (partner_counts(table) < self.min_partners).tolist()
+        relays = as_masks(relay_slots(table, self.anchors))
+        return [
+            satellite
+            for satellite, limit in enumerate(self.wait_limits)
+            if short[satellite] or (limit and limit.missed(relays[satellite], self.slots))
+        ]
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`table` is None when the status is `infeasible` (proven) or `unknown` (not proven)."""
+
+    status: Status
+    table: Partners | None = None
+    objective: Fraction = Fraction(0)
+    bound: Fraction = Fraction(0)
+
+    @classmethod
+    def of(cls, problem: SuperframeProblem, table: Partners, bound: Fraction) -> "Solution":
+        objective = problem.score(table)
+        return cls("optimal" if objective == bound else "feasible", table, objective, bound)
+
+
+def relay_slots(table: Partners, anchors: Bools) -> Bools:
+    """Return (S, slots): where a non-anchor links with an anchor."""
+    satellites = len(anchors)
+    is_anchor = np.append(anchors, False)
+    return is_anchor[np.minimum(table, satellites)] & ~anchors[:, None]
+
+
+def partner_counts(table: Partners) -> Ints:
+    """Return how many different satellites each one links with."""
+    satellites = len(table)
+    linked = np.zeros((satellites, satellites + 1), dtype=np.bool_)
+    linked[np.arange(satellites)[:, None], np.minimum(table, satellites)] = True
+    counts: Ints = linked[:, :satellites].sum(axis=1)
+    return counts
+
+
+def as_masks(rows: Bools) -> list[int]:
+    packed = np.packbits(rows, axis=1, bitorder="little")
+    return [int.from_bytes(row.tobytes(), "little") for row in packed]
+
+
+def user_links(table: Partners) -> list[UserLink]:
+    satellites = len(table)
+    before = np.pad(table, ((0, 0), (1, 0)), constant_values=IDLE)[:, :-1]
+    starts = np.argwhere((table >= satellites) & (table != before)).tolist()
+    return [UserLink(slot, s, int(table[s, slot]) - satellites) for s, slot in starts]
+
+
+def waits_of(relays: Bools) -> WaitLimit:
+    """Return the longest, first and last waits in one satellite's row of relay slots."""
+    runs = [0 if relayed else len(list(run)) for relayed, run in groupby(relays.tolist())]
+    return WaitLimit(max(runs), runs[0], runs[-1])

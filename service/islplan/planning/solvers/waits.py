@@ -1,0 +1,56 @@
+"""The delay rule for one satellite. A set of slots is an integer with one bit per slot."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from islplan.planning.state import edge_waits
+
+
+class WaitLimit(NamedTuple):
+    """The longest runs of slots without a relay that one superframe may hold."""
+
+    inside: int
+    leading: int
+    trailing: int
+
+    @classmethod
+    def across_edges(cls, delay_window: int, slots: int) -> "WaitLimit":
+        """Return the limit under which any two superframes can follow each other."""
+        # A superframe with no relay at all could be followed by any number like it.
+        waits = (delay_window - 1, *edge_waits(delay_window))
+        return cls(*(min(wait, slots - 1) for wait in waits))
+
+    def mirrored(self) -> "WaitLimit":
+        return WaitLimit(self.inside, self.trailing, self.leading)
+
+    def relays_within(self, first_slots: int) -> int:
+        """Return the fewest relays that the superframe's first slots must hold."""
+        return (first_slots + self.inside - self.leading) // (self.inside + 1)
+
+    def fewest_relays(self, slots: int) -> int:
+        return max(1, self.relays_within(slots + self.inside - self.trailing))
+
+    def windows(self, slots: int) -> list[range]:
+        """Return the runs of slots that must each hold a relay."""
+        inner = [range(k, k + self.inside + 1) for k in range(slots - self.inside)]
+        return [range(self.leading + 1), *inner, range(slots - self.trailing - 1, slots)]
+
+    def missed(self, relays: int, slots: int) -> int:
+        """Return how many windows hold none of the relay slots."""
+        # Empty slots padded on at both ends turn the edge limits into the inside one.
+        before, after = self.inside - self.leading, self.inside - self.trailing
+        empty = ~(relays << before) & ((1 << (before + slots + after)) - 1)
+        for _ in range(self.inside):
+            empty &= empty >> 1
+        return empty.bit_count()
+
+
+def slots_in(mask: int) -> Iterator[int]:
+    while mask:
+        lowest = mask & -mask
+        yield lowest.bit_length() - 1
+        mask ^= lowest
+
+
+def run_mask(start: int, length: int) -> int:
+    return ((1 << length) - 1) << start
