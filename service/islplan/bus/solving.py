@@ -1,0 +1,58 @@
+"""Running jobs in solver processes, any of which may die."""
+
+import asyncio
+import time
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+
+import structlog
+
+from islplan.booking.jobs import failure, run_job
+from islplan.bus.pool import solver_pool, usable_cores
+
+_TRIES_ALONE = 2
+
+log = structlog.get_logger()
+
+
+class Solvers:
+    def __init__(self, processes: int | None) -> None:
+        self.processes = processes or usable_cores()
+        self._pool: ProcessPoolExecutor | None = None
+        # One job running and one waiting in each process keeps them all busy.
+        self._room = asyncio.Semaphore(2 * self.processes)
+        self._trying_alone = asyncio.Lock()
+
+    async def solve(self, job: bytes) -> tuple[bytes, float]:
+        """Return the job's result and the seconds that it took."""
+        async with self._room:
+            pool = self._pool = self._pool or solver_pool(self.processes)
+            try:
+                return await asyncio.wrap_future(pool.submit(_timed, job))
+            except BrokenExecutor:
+                if self._pool is pool:
+                    log.warning("a solver process died; its jobs are tried again")
+                    self.close()
+            return await self._solve_alone(job)
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.shutdown(wait=False, cancel_futures=True)
+        self._pool = None
+
+    async def _solve_alone(self, job: bytes) -> tuple[bytes, float]:
+        # A death fails every job in the pool. Only a job that is alone can be blamed for one.
+        async with self._trying_alone:
+            for _ in range(_TRIES_ALONE):
+                pool = solver_pool(1)
+                try:
+                    return await asyncio.wrap_future(pool.submit(_timed, job))
+                except BrokenExecutor:
+                    log.warning("a solver process died again")
+                finally:
+                    pool.shutdown(wait=False, cancel_futures=True)
+        return failure(job, "its solver process died every time that it was tried"), 0.0
+
+
+def _timed(job: bytes) -> tuple[bytes, float]:
+    started = time.perf_counter()
+    return run_job(job), time.perf_counter() - started

@@ -1,0 +1,134 @@
+"""The planner together with its place in the journal; saving it and getting it back."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator
+from dataclasses import dataclass, field
+
+import structlog
+from pydantic import BaseModel
+
+from islplan.booking.planner import Planner
+from islplan.bus import journal, parcels
+from islplan.bus.journal import Batch, Entry, Positions, StoredPositions
+from islplan.bus.observer import Observer
+from islplan.bus.parcels import Parcel, StateError
+from islplan.bus.reading import read_span, span_of
+from islplan.bus.topics import Topics
+from islplan.bus.transport import Partition, Record, Transport
+from islplan.messages.envelope import Outgoing
+
+log = structlog.get_logger()
+
+
+class _SnapshotHeader(BaseModel):
+    sequence: int
+    journal_offset: int
+    positions: StoredPositions
+
+
+@dataclass(frozen=True)
+class SnapshotMark:
+    offset: int
+    """Where the snapshot begins in its topic."""
+    sequence: int
+    journal_offset: int
+
+
+@dataclass
+class State:
+    planner: Planner = field(default_factory=Planner)
+    sequence: int = 0
+    """How many inputs have been applied."""
+    journal_offset: int = 0
+    positions: Positions = field(default_factory=dict)
+    snapshot: SnapshotMark | None = None
+    replay_cost_s: float = 0
+    """What a restart would spend on the inputs since that snapshot."""
+
+    @property
+    def inputs_since_snapshot(self) -> int:
+        return self.sequence - (self.snapshot.sequence if self.snapshot else 0)
+
+    def apply(self, entry: Entry) -> list[Outgoing]:
+        started_s = time.thread_time()
+        if entry.quarantined is None:
+            outputs = self.planner.handle(entry.incoming)
+        else:
+            outputs = self.planner.quarantine(entry.incoming, entry.quarantined)
+        self.sequence += 1
+        self.replay_cost_s += time.thread_time() - started_s
+        return outputs
+
+    def snapshot_records(self, snapshots: Partition) -> list[Record]:
+        header = _SnapshotHeader(
+            sequence=self.sequence,
+            journal_offset=self.journal_offset,
+            positions=journal.store_positions(self.positions),
+        )
+        return parcels.split(snapshots.topic, header, self.planner.snapshot())
+
+
+async def recover(
+    transport: Transport, topics: Topics, observer: Observer, *, allow_divergence: bool = False
+) -> State:
+    """Return the state after the last committed input. Fence other writers first."""
+    state = await _newest_usable_snapshot(transport, topics.snapshots)
+    batches = journal.read_batches(transport, topics.journal, state.journal_offset, state.sequence)
+    async for batch, state.journal_offset in batches:
+        if await asyncio.to_thread(_replay, state, batch) != batch.outputs_digest:
+            _report_divergence(batch, allow_divergence)
+        observer.heartbeat()
+    return state
+
+
+def _replay(state: State, batch: Batch) -> str:
+    state.positions |= batch.positions
+    return journal.digest(output for entry in batch.entries for output in state.apply(entry))
+
+
+def _report_divergence(batch: Batch, allowed: bool) -> None:
+    last = batch.first_sequence + len(batch.entries) - 1
+    fact = f"inputs {batch.first_sequence} to {last} no longer give the outputs that were published"
+    if not allowed:
+        raise StateError(
+            f"{fact}. Start the release that wrote the journal and stop it cleanly, so that it"
+            " leaves a snapshot; or set service.allow_divergence=true"
+        )
+    log.warning("divergence allowed", cause=fact)
+
+
+async def _newest_usable_snapshot(transport: Transport, snapshots: Partition) -> State:
+    async for first, end in _snapshot_spans(transport, snapshots):
+        try:
+            async for parcel in parcels.join(read_span(transport, snapshots, first, end)):
+                return await asyncio.to_thread(_restore, parcel)
+        except ValueError as error:
+            log.warning("snapshot unusable, trying an older one", offset=first, cause=str(error))
+    return State()
+
+
+async def _snapshot_spans(
+    transport: Transport, snapshots: Partition
+) -> AsyncIterator[tuple[int, int]]:
+    """Yield where each snapshot lies, newest first, reading back in ever longer steps."""
+    first, end = await span_of(transport, snapshots)
+    searched_from, step = end, 2
+    while searched_from > first:
+        start = max(first, searched_from - step)
+        records = read_span(transport, snapshots, start, searched_from)
+        for offset in reversed([r.offset async for r in records if parcels.begins_parcel(r)]):
+            yield offset, end
+            end = offset
+        searched_from, step = start, 2 * step
+
+
+def _restore(parcel: Parcel) -> State:
+    header = _SnapshotHeader.model_validate_json(parcel.header)
+    return State(
+        Planner.restore(parcel.body),
+        header.sequence,
+        header.journal_offset,
+        journal.load_positions(header.positions),
+        SnapshotMark(parcel.first_offset, header.sequence, header.journal_offset),
+    )

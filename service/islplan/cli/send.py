@@ -1,0 +1,254 @@
+"""`islplan send` and its subcommands."""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+import typer
+from pydantic import BaseModel, ValidationError
+from typer.core import TyperGroup
+
+from islplan.bus.cloud_events import unwrap
+from islplan.cli.bus_options import (
+    AsUserOption,
+    BusOption,
+    ServiceConfigOption,
+    ServiceSetOption,
+    configure_logging,
+    service_settings,
+)
+from islplan.cli.sender import Sender
+from islplan.inputs.errors import InputError, explain
+from islplan.inputs.text import check_size, decode_text, filled_lines, quoted, read_file
+from islplan.messages import inbound
+from islplan.messages.codec import decode_input
+from islplan.messages.envelope import INPUT_TOPICS, Channel
+from islplan.messages.request_files import MAX_REQUEST_FILE_BYTES, read_requests
+from islplan.messages.uploads import ephemeris_messages
+from islplan.orbits.reader import MAX_FILE_BYTES, read_ephemeris
+
+_SHARED_OPTIONS = ("--bus", "--as-user", "--wait", "--id", "--config", "--set")
+_ALSO = f"It also takes {', '.join(_SHARED_OPTIONS)}: see `islplan send --help`."
+_LONGEST_ID = 100
+_LARGEST_RAW_FILE_BYTES = 64 * 2**20
+
+_Message = TypeVar("_Message", bound=BaseModel)
+
+
+class _SharedOptionsAnywhere(TyperGroup):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        shared, rest, words = [], [], iter(args)
+        for word in words:
+            if word in _SHARED_OPTIONS:
+                if (value := next(words, None)) is None:
+                    raise InputError(f"{word} needs a value")
+                shared += [word, value]
+            elif word.partition("=")[0] in _SHARED_OPTIONS:
+                shared.append(word)
+            else:
+                rest.append(word)
+        return super().parse_args(ctx, shared + rest)
+
+
+app = typer.Typer()
+send = typer.Typer(cls=_SharedOptionsAnywhere, no_args_is_help=True)
+app.add_typer(send, name="send")
+
+Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="- is standard input.")]
+User = Annotated[str | None, typer.Option("--user", metavar="NAME", help="The user concerned.")]
+Start = Annotated[str, typer.Option(metavar="TIME", help="ISO 8601, UTC unless it says otherwise.")]
+End = Annotated[str | None, typer.Option(metavar="TIME", help="The end, which is not included.")]
+Satellite = Annotated[str | None, typer.Option(metavar="NAME", help="A satellite's name or id.")]
+Station = Annotated[str | None, typer.Option(metavar="NAME", help="A ground station's name.")]
+OfferId = Annotated[
+    str | None, typer.Argument(metavar="[OFFER]", help="Its id. By default, the user's newest.")
+]
+Contacts = Annotated[
+    list[str] | None,
+    typer.Option("--contact", metavar="ID", help="Only this contact. May be repeated."),
+]
+
+
+@send.callback()
+def _shared(
+    ctx: typer.Context,
+    bus: BusOption = None,
+    as_user: AsUserOption = None,
+    wait: Annotated[
+        float, typer.Option(min=0, metavar="SECONDS", help="How long to wait for a receipt.")
+    ] = 10,
+    message_id: Annotated[
+        str | None,
+        typer.Option("--id", help="Your own id, which makes it safe to run the command twice."),
+    ] = None,
+    config: ServiceConfigOption = None,
+    overrides: ServiceSetOption = None,
+) -> None:
+    """Put files, requests, decisions and commands on the bus.
+
+    Input is checked before anything is sent. Each receipt is printed as a JSON line, and a refusal
+    exits 1. If no service answers, the messages stay queued for it.
+    """
+    if message_id is not None and not 0 < len(message_id.strip()) <= _LONGEST_ID:
+        raise InputError(f"--id takes 1 to {_LONGEST_ID} characters")
+    configure_logging()
+    ctx.obj = Sender(service_settings(bus, config, overrides), as_user, wait, message_id)
+
+
+@send.command(epilog=_ALSO)
+def ephemeris(ctx: typer.Context, files: Files) -> None:
+    """Send orbits: TLE, OMM, OEM or SP3 files, compressed or not."""
+    messages = []
+    for file in files:
+        data = _read(file, MAX_FILE_BYTES)
+        read_ephemeris(data, str(file))
+        messages += ephemeris_messages(data, file.name)
+    _sender(ctx).send(messages)
+
+
+@send.command(epilog=_ALSO)
+def requests(ctx: typer.Context, files: Files) -> None:
+    """Create or replace standing requests, from JSON, JSON Lines or CSV files."""
+    messages = []
+    for file in files:
+        messages += read_requests(_read(file, MAX_REQUEST_FILE_BYTES), str(file))
+    _sender(ctx).send(messages)
+
+
+@send.command(epilog=_ALSO)
+def cancel(ctx: typer.Context, user: User = None) -> None:
+    """End a user's standing request."""
+    _sender(ctx).send([_checked(inbound.Cancel, user=_sender(ctx).user(user))])
+
+
+@send.command(epilog=_ALSO)
+def plan(
+    ctx: typer.Context,
+    start: Start,
+    hours: Annotated[float | None, typer.Option(help="The length, instead of --end.")] = None,
+    end: End = None,
+) -> None:
+    """Plan a window."""
+    _sender(ctx).send([_checked(inbound.PlanWindow, start=start, hours=hours, end=end)])
+
+
+@send.command(epilog=_ALSO)
+def accept(
+    ctx: typer.Context,
+    offer: OfferId = None,
+    user: User = None,
+    contacts: Contacts = None,
+    node: Annotated[
+        str | None, typer.Option(metavar="NAME", help="An aggregated user's receiving node.")
+    ] = None,
+) -> None:
+    """Accept what is undecided of an offer, or single contacts."""
+    _decide(_sender(ctx), "accept", offer, user, contacts, node)
+
+
+@send.command(epilog=_ALSO)
+def reject(
+    ctx: typer.Context, offer: OfferId = None, user: User = None, contacts: Contacts = None
+) -> None:
+    """Reject what is undecided of an offer, or single contacts."""
+    _decide(_sender(ctx), "reject", offer, user, contacts, None)
+
+
+@send.command(epilog=_ALSO)
+def outage(
+    ctx: typer.Context,
+    start: Start,
+    end: End = None,
+    satellite: Satellite = None,
+    station: Station = None,
+) -> None:
+    """Take a satellite or a station out of service, by default until further notice."""
+    fields = {"satellite": satellite, "station": station, "start": start, "end": end}
+    _sender(ctx).send([_checked(inbound.ReportOutage, **fields)])
+
+
+@send.command(epilog=_ALSO)
+def restore(
+    ctx: typer.Context,
+    start: Start,
+    end: End = None,
+    satellite: Satellite = None,
+    station: Station = None,
+) -> None:
+    """Put a satellite or a station back in service."""
+    fields = {"satellite": satellite, "station": station, "start": start, "end": end}
+    _sender(ctx).send([_checked(inbound.Restore, **fields)])
+
+
+@send.command(epilog=_ALSO)
+def tick(ctx: typer.Context, now: Annotated[str, typer.Argument(metavar="TIME")]) -> None:
+    """Move simulated time, for a service with schedule.clock=messages."""
+    _sender(ctx).send([_checked(inbound.Tick, now=now)])
+
+
+@send.command(epilog=_ALSO)
+def raw(
+    ctx: typer.Context,
+    topic: Annotated[str, typer.Argument(metavar="TOPIC", help=", ".join(INPUT_TOPICS))],
+    file: Annotated[Path, typer.Argument(metavar="[FILE]", help="- is standard input.")] = Path(
+        "-"
+    ),
+    check: Annotated[bool, typer.Option(help="--no-check sends each line as it is.")] = True,
+) -> None:
+    """Send your own messages: one JSON object on each line."""
+    if topic.lower() not in INPUT_TOPICS:
+        raise InputError(f"{quoted(topic)} is not one of {', '.join(INPUT_TOPICS)}")
+    sender, channel = _sender(ctx), Channel(topic.lower())
+    text = decode_text(_read(file, _LARGEST_RAW_FILE_BYTES), str(file))
+    lines = [(number, line.encode()) for number, line in filled_lines(text, str(file))]
+    if not lines:
+        raise InputError(f"{file}: there is nothing to send")
+    if check:
+        sender.send(list(_decoded(channel, lines, file, sender.as_user)))
+    else:
+        sender.send_unchecked(channel, [line for _, line in lines])
+
+
+def _sender(ctx: typer.Context) -> Sender:
+    sender: Sender = ctx.obj
+    return sender
+
+
+def _decide(
+    sender: Sender,
+    action: Literal["accept", "reject"],
+    offer: str | None,
+    user: str | None,
+    contacts: list[str] | None,
+    node: str | None,
+) -> None:
+    user = sender.user(user)
+    fields = {"user": user, "action": action, "contacts": contacts or None, "node": node}
+    offer = sender.newest_offer(user) if offer is None else offer
+    sender.send([_checked(inbound.Decision, offer=offer, **fields)])
+
+
+def _checked(model: type[_Message], **fields: object) -> _Message:
+    try:
+        return model.model_validate(fields)
+    except ValidationError as error:
+        raise InputError(explain(error)) from None
+
+
+def _decoded(
+    channel: Channel, lines: list[tuple[int, bytes]], file: Path, user: str | None
+) -> Iterator[inbound.InboundMessage]:
+    for number, line in lines:
+        try:
+            yield decode_input(channel, unwrap(line), user)
+        except InputError as error:
+            raise InputError(f"{file}, line {number}: {error}") from None
+
+
+def _read(file: Path, limit_bytes: int) -> bytes:
+    if file != Path("-"):
+        return read_file(file, limit_bytes)
+    data = sys.stdin.buffer.read(limit_bytes + 1)
+    check_size(len(data), limit_bytes, "standard input")
+    return data

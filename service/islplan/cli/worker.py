@@ -1,0 +1,33 @@
+"""`islplan worker`."""
+
+import typer
+
+from islplan.bus.worker import work
+from islplan.cli.bus_options import (
+    BusOption,
+    ServiceConfigOption,
+    ServiceSetOption,
+    configure_logging,
+    run_until_signalled,
+    service_settings,
+)
+from islplan.cli.options import ProcessesOption
+
+app = typer.Typer()
+
+
+@app.command("worker")
+def worker(
+    bus: BusOption = None,
+    processes: ProcessesOption = None,
+    config: ServiceConfigOption = None,
+    overrides: ServiceSetOption = None,
+) -> None:
+    """Solve for `islplan serve --workers`, until SIGTERM or Ctrl-C.
+
+    Start as many as you like, on any machine that reaches the bus. They share the jobs, hold no
+    state and need no constellation settings.
+    """
+    settings = service_settings(bus, config, overrides, processes=processes)
+    configure_logging(long_running=True)
+    run_until_signalled(lambda stop: work(settings, stop))
