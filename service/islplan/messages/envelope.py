@@ -40,6 +40,8 @@ class Incoming:
     """The user whose topic it came from. Set exactly when the channel is USER."""
     original_size: int | None = None
     """Set when the record passed MAX_MESSAGE_BYTES and `value` holds only its beginning."""
+    fault: str | None = None
+    """Why the runner set this input aside. The core then answers it without applying it."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,0 +1,20 @@
+"""The solver's side of a job. These functions run in worker processes."""
+
+from islplan.messages.codec import encode
+from islplan.messages.solves import Job, Result, SolvedState
+from islplan.planning.procedure import plan_state
+
+
+def run_job(job_value: bytes) -> bytes:
+    """Return the result message for a job message: its plans, or why there are none."""
+    job = Job.model_validate_json(job_value)
+    try:
+        states = tuple(SolvedState.of(plan_state(problem)) for problem in job.problems())
+    except Exception as error:  # The core retries the job, then fails its window with this text.
+        return failure(job_value, f"{type(error).__name__}: {error}")
+    return encode(Result(job=job.id, window=job.window, attempt=job.attempt, states=states))
+
+
+def failure(job_value: bytes, cause: str) -> bytes:
+    job = Job.model_validate_json(job_value)
+    return encode(Result(job=job.id, window=job.window, attempt=job.attempt, error=cause[:1000]))

@@ -1,0 +1,197 @@
+"""The core's front door: one input in, its outputs out."""
+
+from base64 import b64encode
+from contextlib import suppress
+from typing import Self
+
+from pydantic import ValidationError
+
+from islplan.booking.commands import apply
+from islplan.booking.ledger import Ledger, read_snapshot, write_snapshot
+from islplan.booking.lifecycle import on_result
+from islplan.booking.overview import Overview, overview_of
+from islplan.booking.replies import Applied, Outbox, Refusal, short_id
+from islplan.booking.requests import drop_unfit_requests
+from islplan.booking.schedule import next_wake_s, pass_time
+from islplan.config.model import Config
+from islplan.inputs.errors import InputError, explain
+from islplan.messages.codec import decode_input, encode, read_object
+from islplan.messages.envelope import MAX_MESSAGE_BYTES, Channel, Incoming, Outgoing
+from islplan.messages.inbound import InboundMessage, Tick
+from islplan.messages.solves import Result
+from islplan.messages.status import DeadLetter, Receipt, ReceiptCode
+
+REMEMBERED_IDS = 100_000
+# As base64, and with its cause, this much still fits a message.
+_DEAD_LETTER_BYTES = 375 * 1024
+_LONGEST_TEXT = 2000
+
+
+class Planner:
+    """A pure state machine: the same inputs in the same order give the same bytes out."""
+
+    def __init__(self) -> None:
+        self._ledger: Ledger | None = None
+
+    @classmethod
+    def restore(cls, snapshot: bytes) -> Self:
+        planner = cls()
+        planner._ledger = read_snapshot(snapshot)
+        return planner
+
+    def snapshot(self) -> bytes:
+        return write_snapshot(self._ledger)
+
+    @property
+    def config(self) -> Config | None:
+        return self._ledger.config if self._ledger else None
+
+    @property
+    def now_s(self) -> int:
+        return self._ledger.now_s if self._ledger else 0
+
+    @property
+    def next_wake_s(self) -> int | None:
+        """When the core next needs a tick."""
+        return next_wake_s(self._ledger) if self._ledger else None
+
+    def overview(self) -> Overview:
+        return overview_of(self._ledger) if self._ledger else Overview()
+
+    def pending_jobs(self) -> list[Outgoing]:
+        """Return the jobs that have no result yet, to submit again after a restart."""
+        windows = self._ledger.windows.values() if self._ledger else ()
+        return [
+            Outgoing(Channel.JOBS, job_id, job.value.encode(), "job", job_id)
+            for window in windows
+            for job_id, job in window.jobs.items()
+        ]
+
+    def handle(self, incoming: Incoming) -> list[Outgoing]:
+        """Apply one input. Bad input is answered, never raised; the first must be a Config."""
+        if incoming.fault is not None:
+            return self.quarantine(incoming, incoming.fault)
+        out = Outbox(incoming)
+        if incoming.channel is Channel.CONFIG:
+            self._configure(incoming.value, out)
+        elif self._ledger is None:
+            raise InputError("the first input must be the configuration")
+        elif incoming.channel is Channel.CLOCK:
+            pass_time(self._ledger, Tick.model_validate_json(incoming.value).now, out)
+        elif incoming.channel is Channel.RESULTS:
+            _take_result(self._ledger, incoming, out)
+        else:
+            return _take_message(self._ledger, incoming, out)
+        return out.sent
+
+    def quarantine(self, incoming: Incoming, cause: str) -> list[Outgoing]:
+        """Answer an input on which `handle` failed, without applying it."""
+        return _refuse(incoming, "internal-error", cause, dead_letter=True)
+
+    def _configure(self, value: bytes, out: Outbox) -> None:
+        try:
+            config = Config.model_validate_json(value)
+        except ValidationError as error:
+            raise InputError(f"the journalled configuration: {explain(error)}") from None
+        if self._ledger is None:
+            self._ledger = Ledger(config)
+            return
+        self._ledger.config = config
+        self._ledger.held_until_s = None
+        if config.schedule.window_s is None:
+            self._ledger.rolled_until_s = None
+        drop_unfit_requests(self._ledger, out)
+
+
+def _take_result(ledger: Ledger, incoming: Incoming, out: Outbox) -> None:
+    try:
+        result = Result.model_validate_json(incoming.value)
+    except ValidationError as error:
+        _dead_letter(incoming, f"not a valid result: {explain(error)}", out)
+    else:
+        on_result(ledger, result, out)
+
+
+def _take_message(ledger: Ledger, incoming: Incoming, out: Outbox) -> list[Outgoing]:
+    size = incoming.original_size or len(incoming.value)
+    if size > MAX_MESSAGE_BYTES:
+        cause = f"{size} bytes are over the limit of {MAX_MESSAGE_BYTES}; send files in parts"
+        return _refuse(incoming, "over-limit", cause, dead_letter=True)
+    try:
+        message = decode_input(incoming.channel, incoming.value, incoming.sender)
+        applied = _apply_once(ledger, message, incoming.sender, out)
+    except Refusal as refusal:
+        return _refuse(incoming, refusal.code, str(refusal))
+    except InputError as error:
+        return _refuse(incoming, "unreadable", str(error), dead_letter=True)
+    receipt = Receipt(
+        input_id=message.id,
+        origin=incoming.origin,
+        outcome="applied",
+        code="ok",
+        text=_clipped(applied.text),
+        warnings=tuple(map(_clipped, applied.warnings)),
+    )
+    out.send(receipt, incoming.origin, incoming.sender)
+    return [out.sent[-1], *out.sent[:-1]]
+
+
+def _apply_once(
+    ledger: Ledger, message: InboundMessage, sender: str | None, out: Outbox
+) -> Applied:
+    if message.id is None:
+        return apply(ledger, message, sender, out)
+    key, digest = short_id(sender, message.id), short_id(encode(message))
+    if ledger.seen.get(key) == digest:
+        raise Refusal("repeated", f"the message with id {message.id} was already applied")
+    if key in ledger.seen:
+        raise Refusal("id-reused", f"the id {message.id} was already used by a different message")
+    applied = apply(ledger, message, sender, out)
+    ledger.seen[key] = digest
+    if len(ledger.seen) > REMEMBERED_IDS * 1.1:
+        ledger.seen = dict(list(ledger.seen.items())[-REMEMBERED_IDS:])
+    return applied
+
+
+def _refuse(
+    incoming: Incoming, code: ReceiptCode, text: str, dead_letter: bool = False
+) -> list[Outgoing]:
+    out = Outbox(incoming)
+    receipt = Receipt(
+        input_id=_claimed_id(incoming),
+        origin=incoming.origin,
+        outcome="repeated" if code == "repeated" else "refused",
+        code=code,
+        text=_clipped(text),
+    )
+    out.send(receipt, incoming.origin, incoming.sender)
+    if dead_letter:
+        _dead_letter(incoming, text, out)
+    return out.sent
+
+
+def _dead_letter(incoming: Incoming, cause: str, out: Outbox) -> None:
+    size = incoming.original_size or len(incoming.value)
+    kept = incoming.value[:_DEAD_LETTER_BYTES]
+    letter = DeadLetter(
+        origin=incoming.origin,
+        cause=_clipped(cause),
+        size_bytes=size,
+        base64=b64encode(kept).decode(),
+        truncated=len(kept) < size,
+    )
+    out.send(letter, incoming.origin)
+
+
+def _claimed_id(incoming: Incoming) -> str | None:
+    """Return a refused input's id if it has one, so that its sender can find the receipt."""
+    with suppress(InputError):
+        claimed = read_object(incoming.value).get("id")
+        if isinstance(claimed, str):
+            return _clipped(claimed.strip()[:128])
+    return None
+
+
+def _clipped(text: str) -> str:
+    # Refusals quote the input, which may be long or hold half a surrogate pair.
+    return text[:_LONGEST_TEXT].encode(errors="replace").decode()

@@ -1,0 +1,100 @@
+"""What the core says back: the outputs of one input, and the verdict on that input."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from hashlib import sha256
+from typing import TypeVar
+
+from pydantic import BaseModel
+
+from islplan.booking.window import Window
+from islplan.inputs.errors import InputError
+from islplan.messages.codec import channel_of, encode
+from islplan.messages.envelope import Incoming, Outgoing
+from islplan.messages.fields import Outbound
+from islplan.messages.status import Alert, AlertCode, Phase, ReceiptCode, WindowStatus
+
+_PAGE_BYTES = 256 * 1024
+_MOST_NAMED = 8
+
+Item = TypeVar("Item", bound=BaseModel)
+
+
+class Refusal(InputError):
+    """An input that was understood but cannot be applied. Raised before anything changes."""
+
+    def __init__(self, code: ReceiptCode, text: str) -> None:
+        super().__init__(text)
+        self.code: ReceiptCode = code
+
+
+@dataclass(frozen=True)
+class Applied:
+    text: str
+    warnings: Sequence[str] = ()
+
+
+def short_id(*content: object) -> str:
+    return sha256("\0".join(map(str, content)).encode()).hexdigest()[:16]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def some_of(names: Sequence[str], most: int = _MOST_NAMED) -> str:
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def pages(items: Iterable[Item]) -> list[list[Item]]:
+    """Split items into lists that each fit a message. There is always one."""
+    book: list[list[Item]] = [[]]
+    room = _PAGE_BYTES
+    for item in items:
+        size = len(encode(item)) + 1
+        if size > room and book[-1]:
+            book.append([])
+            room = _PAGE_BYTES
+        book[-1].append(item)
+        room -= size
+    return book
+
+
+class Outbox:
+    def __init__(self, incoming: Incoming) -> None:
+        self.sent: list[Outgoing] = []
+        self._cause = sha256(incoming.origin.encode() + b"\0" + incoming.value).digest()
+
+    def send(
+        self, message: Outbound, key: str, user: str | None = None, value: bytes | None = None
+    ) -> None:
+        value = value or encode(message)
+        output_id = sha256(self._cause + value).hexdigest()[:32]
+        self.sent.append(Outgoing(channel_of(message), key, value, message.type, output_id, user))
+
+    def window_status(self, window: Window, text: str, phase: Phase | None = None) -> None:
+        status = WindowStatus(
+            window=window.id,
+            start=window.start_s,
+            end=window.end_s,
+            phase=phase or window.phase,
+            states=len(window.states),
+            solved=window.solved,
+            version=window.version,
+            deadline=window.deadline_s,
+            text=text,
+        )
+        self.send(status, window.id)
+
+    def alert(
+        self,
+        code: AlertCode,
+        now_s: int,
+        text: str,
+        window: Window | None = None,
+        states_s: Iterable[int] = (),
+    ) -> None:
+        window_id = window.id if window else None
+        alert = Alert(code=code, at=now_s, window=window_id, states=tuple(states_s), text=text)
+        self.send(alert, window_id or code)

@@ -1,0 +1,104 @@
+"""What the passing of time brings: deadlines, rolling windows, and forgetting."""
+
+from itertools import pairwise
+
+from islplan.booking.ephemerides import expire_uploads
+from islplan.booking.ledger import Ledger
+from islplan.booking.lifecycle import advance
+from islplan.booking.opening import Span, open_windows, unplanned
+from islplan.booking.replies import Outbox, Refusal
+from islplan.booking.window import Window
+from islplan.config.model import DAY_S
+from islplan.inputs.times import format_time
+
+
+def pass_time(ledger: Ledger, now_s: int, out: Outbox) -> None:
+    ledger.now_s = max(ledger.now_s, now_s)
+    expire_uploads(ledger, out)
+    for window in list(ledger.windows.values()):
+        if window.deadline_s is not None and window.deadline_s <= ledger.now_s:
+            advance(ledger, window, out)
+    for window in list(ledger.windows.values()):
+        if window.version and _retires_s(ledger, window) <= ledger.now_s:
+            _retire(ledger, window)
+    roll(ledger, out)
+
+
+def next_wake_s(ledger: Ledger) -> int | None:
+    """Return the next time at which `pass_time` has something to do."""
+    windows = ledger.windows.values()
+    times_s = [upload.expires_s for upload in ledger.uploads.values()]
+    times_s += [window.deadline_s for window in windows if window.deadline_s is not None]
+    times_s += [_retires_s(ledger, window) for window in windows if window.version]
+    schedule = ledger.config.schedule
+    if schedule.window_s is not None:
+        times_s.append(_horizon_s(ledger, schedule.window_s) - schedule.lead_s)
+        if ledger.rolled_until_s is None and ledger.held_until_s is None:
+            times_s.append(ledger.now_s + 1)
+    return min(times_s, default=None)
+
+
+def roll(ledger: Ledger, out: Outbox) -> None:
+    """Open the rolling windows that are due. They lie on a fixed grid from 1970."""
+    schedule, timing = ledger.config.schedule, ledger.config.timing
+    if schedule.window_s is None or not ledger.now_s:
+        return
+    horizon_s = _horizon_s(ledger, schedule.window_s)
+    if max(ledger.rolled_until_s or 0, ledger.held_until_s or 0) >= horizon_s:
+        return
+    # After downtime, what is too near to solve, offer and load is given up.
+    soonest_s = timing.ceil(ledger.now_s + schedule.freeze_s + timing.state_s)
+    start_s = ledger.rolled_until_s
+    if start_s is None or start_s - schedule.freeze_s - ledger.now_s < schedule.decision_s // 2:
+        start_s = max(start_s or 0, soonest_s)
+    for span in _rolling_spans(ledger, start_s, horizon_s, schedule.window_s):
+        try:
+            for gap in unplanned(ledger, span):
+                open_windows(ledger, [gap], out)
+        except Refusal as refusal:
+            ledger.held_until_s = horizon_s
+            text = f"nothing is planned from {format_time(span[0])} on: {refusal}"
+            out.alert("schedule-held", ledger.now_s, text)
+            return
+        _report_gap(ledger, span[0], out)
+        ledger.rolled_until_s = span[1]
+
+
+def _horizon_s(ledger: Ledger, window_s: int) -> int:
+    """Return the end of the last rolling window whose lead time has come."""
+    return ((ledger.now_s + ledger.config.schedule.lead_s) // window_s + 1) * window_s
+
+
+def _rolling_spans(ledger: Ledger, start_s: int, end_s: int, window_s: int) -> list[Span]:
+    schedule, timing = ledger.config.schedule, ledger.config.timing
+    edges = {start_s, *range((start_s // window_s + 1) * window_s, end_s + 1, window_s)}
+    if start_s != ledger.rolled_until_s:
+        # A short bridge takes the hurry, and leaves users the full time to decide on the rest.
+        edges.add(timing.ceil(start_s + schedule.decision_s))
+    return list(pairwise(sorted(edge for edge in edges if edge <= end_s)))
+
+
+def _report_gap(ledger: Ledger, resumed_s: int, out: Outbox) -> None:
+    if ledger.rolled_until_s is None:
+        return
+    for start_s, end_s in unplanned(ledger, (ledger.rolled_until_s, resumed_s)):
+        text = f"no plan was made from {format_time(start_s)} to {format_time(end_s)}"
+        out.alert("unplanned-gap", ledger.now_s, f"{text}: the schedule resumed too late for it")
+
+
+def _retires_s(ledger: Ledger, window: Window) -> int:
+    return max(window.end_s, window.published_s) + ledger.config.schedule.retain_s
+
+
+def _retire(ledger: Ledger, window: Window) -> None:
+    del ledger.windows[window.id]
+    merged: list[Span] = []
+    for start_s, end_s in sorted([*ledger.retired, (window.start_s, window.end_s)]):
+        if merged and merged[-1][1] == start_s:
+            start_s = merged.pop()[0]
+        merged.append((start_s, end_s))
+    ledger.retired = merged
+    # By plan time, not the clock: a rehearsal on old ephemerides must keep them.
+    before_s = min([window.start_s, *(other.start_s for other in ledger.windows.values())])
+    ledger.outages = [outage for outage in ledger.outages if outage.end_s > before_s]
+    ledger.catalogue.prune(before_s, ledger.config.max_element_age_days * DAY_S)

@@ -1,0 +1,28 @@
+"""The common end of `plan` and `demo`: check the run, write its files, and tell the user."""
+
+from pathlib import Path
+
+import typer
+
+from islplan.cli.options import progress
+from islplan.cli.summary_text import summary_text
+from islplan.cli.verify import print_verdict
+from islplan.runs.check import Verdict, check_run
+from islplan.runs.folder import write_plan_files
+from islplan.runs.run import Run
+from islplan.runs.summary import summarise
+
+
+def write_run(run: Run, folder: Path) -> Verdict:
+    with progress("Verifying states") as show:
+        verdict = check_run(run, show)
+    write_plan_files(run, folder)
+    return verdict
+
+
+def announce(run: Run, verdict: Verdict, folder: Path) -> None:
+    print(summary_text(summarise(run)), end="\n\n")
+    print_verdict(verdict)
+    print(f"Run folder: {folder}")
+    if not verdict.passed:
+        raise typer.Exit(1)

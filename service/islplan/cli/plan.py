@@ -1,0 +1,80 @@
+"""`islplan plan`"""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from pydantic import ValidationError
+
+from islplan.bus.pool import solver_pool
+from islplan.cli.finish import announce, write_run
+from islplan.cli.options import ConfigOption, ProcessesOption, SetOption, progress
+from islplan.config.load import load_config
+from islplan.inputs.errors import InputError, explain
+from islplan.inputs.text import read_file
+from islplan.messages.inbound import Ephemeris, PlanWindow, Request
+from islplan.messages.request_files import MAX_REQUEST_FILE_BYTES, read_requests
+from islplan.messages.uploads import ephemeris_messages
+from islplan.orbits.reader import MAX_FILE_BYTES
+from islplan.runs.folder import staged
+from islplan.runs.one_window import WindowOrder, plan_one_window
+from islplan.runs.run import RECORDING
+
+app = typer.Typer()
+
+
+@app.command("plan")
+def plan(
+    config: ConfigOption,
+    start: Annotated[str, typer.Option(metavar="TIME", help="ISO 8601; UTC unless it says so.")],
+    hours: Annotated[float, typer.Option(metavar="N", help="The window's length.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The run folder to write.")],
+    ephemeris: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="TLE, OMM, OEM or SP3. May be repeated; where files overlap, the later one wins.",
+        ),
+    ] = None,
+    requests: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="User requests: JSON, JSON Lines or CSV.")
+    ] = None,
+    overrides: SetOption = None,
+    processes: ProcessesOption = None,
+) -> None:
+    """Plan one window from files, with every offer accepted, and write a run folder."""
+    order = WindowOrder(
+        load_config(config, overrides or ()),
+        _window(start, hours),
+        [message for path in ephemeris or () for message in _ephemeris(path)],
+        _requests(requests) if requests else (),
+    )
+    with staged(out) as scratch:
+        pool = solver_pool(processes)
+        try:
+            with (scratch / RECORDING).open("wb") as recording, progress("Solving states") as show:
+                run = plan_one_window(order, recording, pool, show, _warn)
+        finally:
+            pool.shutdown(cancel_futures=True)
+        verdict = write_run(run, scratch)
+    announce(run, verdict, out)
+
+
+def _window(start: str, hours: float) -> PlanWindow:
+    try:
+        return PlanWindow.model_validate({"start": start, "hours": hours})
+    except ValidationError as error:
+        raise InputError(f"--{explain(error)}") from None
+
+
+def _ephemeris(path: Path) -> list[Ephemeris]:
+    return ephemeris_messages(read_file(path, MAX_FILE_BYTES), path.name)
+
+
+def _requests(path: Path) -> list[Request]:
+    return read_requests(read_file(path, MAX_REQUEST_FILE_BYTES), str(path))
+
+
+def _warn(text: str) -> None:
+    print(f"Warning: {text}", file=sys.stderr)

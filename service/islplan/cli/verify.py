@@ -1,0 +1,38 @@
+"""`islplan verify`"""
+
+import typer
+
+from islplan.cli.options import RunArgument, progress
+from islplan.runs.check import Verdict, check_run
+from islplan.runs.run import load_run
+
+app = typer.Typer()
+_MOST_SHOWN = 50
+
+
+@app.command("verify")
+def verify(folder: RunArgument) -> None:
+    """Check a run's plan against every rule, and exit 1 on a breach.
+
+    Visibility is worked out again from the recorded ephemerides. The plan must also match its
+    manifest's hashes, the accepted offers and contacts.csv.
+    """
+    run = load_run(folder)
+    with progress("Verifying states") as show:
+        verdict = check_run(run, show)
+    print_verdict(verdict)
+    if degraded := sum(window.manifest.degraded_states for window in run.windows):
+        print(f"{degraded} states are degraded: they relax a rule exactly as the plan declares.")
+    if not verdict.passed:
+        raise typer.Exit(1)
+
+
+def print_verdict(verdict: Verdict) -> None:
+    if verdict.passed:
+        print(f"Verified: no breach in {verdict.states} states.")
+        return
+    for breach in verdict.breaches[:_MOST_SHOWN]:
+        print(breach)
+    if len(verdict.breaches) > _MOST_SHOWN:
+        print(f"and {len(verdict.breaches) - _MOST_SHOWN} more")
+    print(f"FAILED: {len(verdict.breaches)} breaches. Do not uplink this plan.")

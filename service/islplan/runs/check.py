@@ -1,0 +1,203 @@
+"""Checking a run from scratch: geometry from its ephemerides, then every rule on every state."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from islplan.booking.problems import geometry_of, node_problem
+from islplan.booking.publishing import plan_hash
+from islplan.booking.requests import is_due
+from islplan.booking.window import Geometry
+from islplan.inputs.errors import InputError
+from islplan.inputs.times import format_time
+from islplan.messages.plans import PlanPart
+from islplan.planning.state import Demand, Relaxation, StatePlan
+from islplan.planning.tables import Flown, as_superframes, link_spans
+from islplan.planning.verifier import verify_state
+from islplan.runs.contacts import part_names, part_tables
+from islplan.runs.contacts_reader import is_as_written, read_tables
+from islplan.runs.run import CONTACTS, Run, RunWindow
+from islplan.topology.graph import UserNode
+from islplan.topology.visibility import build_graphs
+
+_STATES_PER_STEP = 288
+
+Booking = tuple[str, str, str, int, int]
+"""A user contact: id, node, satellite, start and end."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    rule: str
+    text: str
+    state_s: int | None = None
+
+    def __str__(self) -> str:
+        when = "" if self.state_s is None else f"{format_time(self.state_s)} "
+        return f"{when}{self.rule}: {self.text}"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    states: int
+    breaches: tuple[Finding, ...]
+
+    @property
+    def passed(self) -> bool:
+        return not self.breaches
+
+
+def check_run(run: Run, on_progress: Callable[[int, int], None] | None = None) -> Verdict:
+    """Check the newest version of every published window, and contacts.csv if there is one."""
+    breaches = list(_overlaps(run.windows))
+    sound = []
+    for window in run.windows:
+        faults = list(_manifest_faults(window))
+        breaches += faults
+        sound += [] if any(fault.rule == "shape" for fault in faults) else [window]
+    parts = [part for window in sound for part in window.parts]
+    edited = _edited_tables(run, parts, breaches) if len(sound) == len(run.windows) else {}
+    done = 0
+    for window in sound:
+        booked = _accepted_bookings(window)
+        for part, geometry in _with_geometry(run, window):
+            breaches += _rule_faults(window, part, geometry, edited.get(part.start))
+            if part.start in edited:
+                text = f"{CONTACTS} differs from the published plan"
+                breaches.append(Finding("record", text, part.start))
+            breaches += _booking_faults(part, booked)
+            done += 1
+            if on_progress:
+                on_progress(done, len(parts))
+    return Verdict(len(parts), tuple(breaches))
+
+
+def _overlaps(windows: Sequence[RunWindow]) -> Iterator[Finding]:
+    for earlier, later in pairwise(windows):
+        if later.manifest.start < earlier.manifest.end:
+            yield Finding("record", f"windows {earlier.id} and {later.id} overlap")
+
+
+def _manifest_faults(window: RunWindow) -> Iterator[Finding]:
+    manifest, timing, parts = window.manifest, window.config.timing, window.parts
+    starts_s = range(manifest.start, manifest.end, timing.state_s)
+    if [part.start for part in parts] != list(starts_s):
+        yield Finding("shape", f"window {window.id} lacks a part for some of its states")
+    for part in parts:
+        if not _is_well_formed(window, part):
+            yield Finding("shape", "the part does not fit the configuration", part.start)
+    digests = [digest for _, digest in sorted(window.part_sha256s.items())]
+    for part, digest, listed in zip(parts, digests, manifest.part_hashes, strict=False):
+        if not digest.startswith(listed):
+            yield Finding("record", "the part does not match its manifest's hash", part.start)
+    if plan_hash(digests) != manifest.plan_hash:
+        yield Finding("record", f"the parts of window {window.id} do not match its plan hash")
+
+
+def _is_well_formed(window: RunWindow, part: PlanPart) -> bool:
+    config, timing = window.config, window.config.timing
+    repeats = [superframe.repeat for superframe in part.superframes]
+    rows = [row for superframe in part.superframes for row in superframe.partners]
+    return (
+        (part.satellites, part.nodes) == (config.satellite_names, window.versions[0].parts[0].nodes)
+        and (part.end - part.start, part.slot_s) == (timing.state_s, timing.slot_s)
+        and sum(repeats) == timing.superframes
+        and min(repeats) > 0
+        and all(len(each.partners) == len(part.satellites) for each in part.superframes)
+        and all(len(row) == timing.slots for row in rows)
+        and -1 <= min(map(min, rows)) <= max(map(max, rows)) < len(part_names(part))
+        and all(node.user in window.requests for node in part.nodes)
+        and all(each.satellite in part.satellites for each in part.degraded)
+    )
+
+
+def _edited_tables(run: Run, parts: Sequence[PlanPart], found: list[Finding]) -> dict[int, Flown]:
+    """Return, by start, the states for which contacts.csv says something else than the plan."""
+    if run.folder is None:
+        return {}
+    path = run.folder / CONTACTS
+    if path.exists() and is_as_written(path, parts):
+        return {}
+    try:
+        tables, faults = read_tables(path, parts)
+    except InputError as error:
+        found.append(Finding("record", f"{CONTACTS} is not the published plan: {error}"))
+        return {}
+    found += [Finding("record", fault) for fault in faults]
+    pairs = zip(parts, tables, strict=True)
+    return {p.start: table for p, table in pairs if not np.array_equal(table, part_tables(p))}
+
+
+def _with_geometry(run: Run, window: RunWindow) -> Iterator[tuple[PlanPart, Geometry]]:
+    def step(part: PlanPart) -> tuple[object, int]:
+        return run.knowledge_for(part), part.index // _STATES_PER_STEP
+
+    for _, group in groupby(window.parts, step):
+        parts = list(group)
+        graphs = build_graphs(
+            run.sky_for(parts[0]),
+            [part.start for part in parts],
+            window.config.timing.state_s,
+            [UserNode(node.name, node.cone_deg) for node in parts[0].nodes],
+            run.knowledge_for(parts[0]).outages,
+        )
+        yield from zip(parts, map(geometry_of, graphs), strict=True)
+
+
+def _rule_faults(
+    window: RunWindow, part: PlanPart, geometry: Geometry, edited: Flown | None
+) -> Iterator[Finding]:
+    demands, demand_of_node = _demands(window, part)
+    problem = node_problem(window.config, part.start, geometry, demands)
+    declared = tuple(
+        Relaxation(part.satellites.index(each.satellite), each.rule, each.achieved)
+        for each in part.degraded
+    )
+    for flown in [part_tables(part)] if edited is None else [part_tables(part), edited]:
+        plan = StatePlan(as_superframes(flown), declared)
+        for breach in verify_state(problem, plan, part_names(part), demand_of_node):
+            # A frozen state keeps its declared relaxations even if later data makes them needless.
+            if breach.rule != "claim":
+                yield Finding(breach.rule, breach.text, part.start)
+
+
+def _demands(window: RunWindow, part: PlanPart) -> tuple[list[Demand], list[int]]:
+    """Return U_f from the recorded requests, and the demand that each node counts towards."""
+    demands: list[Demand] = []
+    demand_of_node = []
+    for place, node in enumerate(part.nodes):
+        standing = window.requests[node.user]
+        request, first_state_s = standing.request, standing.first_state_s or 0
+        if not (request.aggregate and place and part.nodes[place - 1].user == node.user):
+            due = is_due(request, first_state_s, part.start, window.config.timing)
+            demands.append(Demand(request.duration_slots, request.count * due, request.terminals))
+        demand_of_node.append(len(demands) - 1)
+    return demands, demand_of_node
+
+
+def _accepted_bookings(window: RunWindow) -> set[Booking]:
+    nodes = {c.id: c.node for o in window.outcomes for c in o.contacts if c.status == "accepted"}
+    return {
+        (contact.id, nodes[contact.id] or "", contact.satellite, contact.start, contact.end)
+        for offer in window.offers
+        for contact in offer.contacts
+        if contact.id in nodes
+    }
+
+
+def _booking_faults(part: PlanPart, accepted: set[Booking]) -> Iterator[Finding]:
+    """The tables hold exactly the listed user contacts, and each was offered and accepted."""
+    listed = [(c.id, c.node, c.satellite, c.start, c.end) for c in part.contacts]
+    for booking in listed:
+        if booking not in accepted:
+            yield Finding("user", f"contact {booking[0]} was never accepted", part.start)
+    flown, names = part_tables(part), part_names(part)
+    spans = link_spans(np.where(flown < len(part.satellites), -1, flown))
+    flying = []
+    for superframe, satellite, first, length, node in np.column_stack(spans).tolist():
+        start_s = part.start + (superframe * flown.shape[2] + first) * part.slot_s
+        flying.append((names[node], names[satellite], start_s, start_s + length * part.slot_s))
+    if sorted(flying) != sorted(booking[1:] for booking in listed):
+        yield Finding("user", "the tables do not hold exactly the listed contacts", part.start)

@@ -1,0 +1,90 @@
+"""contacts.csv: the final plan with one row per contact."""
+
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from typing import NamedTuple, TextIO
+
+import numpy as np
+
+from islplan.inputs.times import format_time
+from islplan.messages.plans import PlanPart
+from islplan.planning.tables import Flown, link_spans
+
+COLUMNS = ("start", "end", "a", "b", "kind")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+class ContactRow(NamedTuple):
+    start_s: int
+    end_s: int
+    a: str
+    """A satellite."""
+    b: str
+    """A later satellite of the configuration, or a user's node."""
+    kind: str
+    """`internal` or `user`."""
+
+
+def part_names(part: PlanPart) -> tuple[str, ...]:
+    """Return the names that a part's tables index: its satellites, then its nodes."""
+    return (*part.satellites, *(node.name for node in part.nodes))
+
+
+def part_tables(part: PlanPart) -> Flown:
+    tables = np.array([superframe.partners for superframe in part.superframes], dtype=np.int16)
+    return np.repeat(tables, [superframe.repeat for superframe in part.superframes], axis=0)
+
+
+def _links(part: PlanPart) -> Iterator[tuple[int, int, int, int]]:
+    """Yield first slot in the state, slot after, and both ends of each link, in order of time."""
+    flown = part_tables(part)
+    superframe, satellite, first, length, partner = link_spans(flown)
+    first = first + superframe * flown.shape[2]
+    once = np.flatnonzero(satellite < partner)
+    order = once[np.lexsort((satellite[once], first[once]))]
+    columns = first, first + length, satellite, partner
+    return zip(*(column[order].tolist() for column in columns), strict=True)
+
+
+def part_contacts(part: PlanPart) -> list[ContactRow]:
+    """Return a state's contacts. A pair's back-to-back slots within a superframe are one."""
+    names, satellites = part_names(part), len(part.satellites)
+    return [
+        ContactRow(
+            part.start + first * part.slot_s,
+            part.start + after * part.slot_s,
+            names[a],
+            names[b],
+            "internal" if b < satellites else "user",
+        )
+        for first, after, a, b in _links(part)
+    ]
+
+
+def as_spreadsheet_text(text: str) -> str:
+    """Return text that a spreadsheet will not take for a formula, by a leading apostrophe."""
+    return "'" + text if text.startswith(_FORMULA_STARTS) else text
+
+
+@lru_cache(maxsize=4096)
+def _cell(name: str) -> str:
+    text = as_spreadsheet_text(name)
+    return '"' + text.replace('"', '""') + '"' if any(c in text for c in ',";') else text
+
+
+def csv_chunks(parts: Iterable[PlanPart]) -> Iterator[str]:
+    """Yield the file, a state at a time. A week has millions of rows, too many for `csv`."""
+    yield ",".join(COLUMNS) + "\n"
+    for part in parts:
+        times = [format_time(time_s) for time_s in range(part.start, part.end + 1, part.slot_s)]
+        cells = [_cell(name) for name in part_names(part)]
+        kinds = ["internal"] * len(part.satellites) + ["user"] * len(part.nodes)
+        rows = [
+            f"{times[first]},{times[after]},{cells[a]},{cells[b]},{kinds[b]}\n"
+            for first, after, a, b in _links(part)
+        ]
+        yield "".join(rows)
+
+
+def write_contacts(parts: Iterable[PlanPart], file: TextIO) -> None:
+    file.writelines(csv_chunks(parts))

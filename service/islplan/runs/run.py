@@ -1,0 +1,230 @@
+"""A run as its recording tells it: what was published, and what was known at the time.
+
+Nothing is planned again here, so a recording reads the same in every later release.
+"""
+
+from bisect import bisect_left
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from hashlib import sha256
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from islplan.booking.ephemerides import expire_uploads, receive
+from islplan.booking.ledger import Ledger, Standing
+from islplan.booking.outages import record_outage
+from islplan.booking.replies import Outbox
+from islplan.booking.requests import fix_first_states, store
+from islplan.bus.recording import read_recording
+from islplan.config.model import Config
+from islplan.inputs.errors import InputError, explain
+from islplan.messages.codec import OutputMessage, decode_input, decode_output
+from islplan.messages.envelope import Channel, Incoming, Outgoing
+from islplan.messages.inbound import Cancel, Ephemeris, ReportOutage, Request, Restore, Tick
+from islplan.messages.offers import Offer, Outcome, Withdrawal
+from islplan.messages.plans import Load, Manifest, PlanPart
+from islplan.messages.status import Alert, Receipt, WindowStatus
+from islplan.orbits.catalogue import Catalogue
+from islplan.topology.graph import Outage
+from islplan.topology.sky import Sky
+
+RECORDING = "recording.jsonl"
+CONTACTS = "contacts.csv"
+SUMMARY = "summary.json"
+
+
+@dataclass(frozen=True, eq=False)
+class Knowledge:
+    """The ephemerides and outages that the service held from some moment on."""
+
+    since_s: int
+    catalogue: Catalogue
+    outages: tuple[Outage, ...]
+
+
+@dataclass
+class Version:
+    manifest: Manifest
+    parts: list[PlanPart]
+    """Only those sent with this version."""
+    loads: list[Load]
+
+
+@dataclass
+class RunWindow:
+    id: str
+    config: Config
+    requests: dict[str, Standing]
+    """By user, as they stood when the window opened."""
+    offers: list[Offer] = field(default_factory=list)
+    outcomes: list[Outcome] = field(default_factory=list)
+    withdrawals: list[Withdrawal] = field(default_factory=list)
+    versions: list[Version] = field(default_factory=list)
+    part_sha256s: dict[int, str] = field(default_factory=dict)
+    """Of the current parts' bytes as recorded, by index."""
+
+    @property
+    def manifest(self) -> Manifest:
+        return self.versions[-1].manifest
+
+    @property
+    def parts(self) -> list[PlanPart]:
+        """The current part of each state, in order."""
+        current = {part.index: part for version in self.versions for part in version.parts}
+        return [current[index] for index in sorted(current)]
+
+
+class Run:
+    """Feed it a recording's messages in order, through `take`."""
+
+    def __init__(self, folder: Path | None = None) -> None:
+        self.folder = folder
+        """Where contacts.csv is, if this is a run folder and not a bare recording."""
+        self.alerts: list[Alert] = []
+        self._ledger: Ledger | None = None
+        self._windows: dict[str, RunWindow] = {}
+        self._knowledge: list[Knowledge] = []
+        self._known_at_issue: dict[tuple[str, int], int] = {}
+        self._awaiting_receipt: Incoming | None = None
+        self._unsealed: list[tuple[PlanPart | Load, bytes]] = []
+
+    @property
+    def windows(self) -> list[RunWindow]:
+        """The published windows, in order of time."""
+        published = (window for window in self._windows.values() if window.versions)
+        return sorted(published, key=lambda window: window.manifest.start)
+
+    @property
+    def parts(self) -> list[PlanPart]:
+        return [part for window in self.windows for part in window.parts]
+
+    def knowledge_for(self, part: PlanPart) -> Knowledge:
+        """Return what was known when a state ended, or when it was published if that is later."""
+        before_end = bisect_left(self._knowledge, part.end, key=lambda known: known.since_s) - 1
+        return self._knowledge[max(before_end, self._known_at_issue[part.window, part.index])]
+
+    def sky_for(self, part: PlanPart) -> Sky:
+        return Sky(self._windows[part.window].config, self.knowledge_for(part).catalogue)
+
+    def take(self, message: Incoming | Outgoing) -> OutputMessage | None:
+        """Take the next message. Return it decoded, if it is a published output."""
+        if isinstance(message, Incoming) and message.fault is not None:
+            self._awaiting_receipt = None
+        elif isinstance(message, Incoming) and message.channel is Channel.CONFIG:
+            self._configure(message.value)
+        elif self._ledger is None:
+            raise InputError("the recording holds no configuration, so it holds no plan either")
+        elif isinstance(message, Outgoing):
+            if message.channel is not Channel.JOBS:
+                return self._take_output(self._ledger, message.value)
+        elif message.channel is Channel.CLOCK:
+            _move_clock(self._ledger, message, Tick.model_validate_json(message.value).now)
+        elif message.channel is not Channel.RESULTS:
+            self._awaiting_receipt = message
+        return None
+
+    def _configure(self, value: bytes) -> None:
+        config = Config.model_validate_json(value)
+        if self._ledger is None:
+            self._ledger = Ledger(config)
+            self._learn(self._ledger)
+        self._ledger.config = config
+
+    def _learn(self, ledger: Ledger) -> None:
+        known = Knowledge(ledger.now_s, ledger.catalogue.copy(), tuple(ledger.outages))
+        self._knowledge.append(known)
+
+    def _take_output(self, ledger: Ledger, value: bytes) -> OutputMessage:
+        match output := decode_output(value):
+            case Receipt() if self._awaiting_receipt is not None:
+                incoming, self._awaiting_receipt = self._awaiting_receipt, None
+                self._take_input(ledger, incoming, output)
+            case WindowStatus(phase="failed"):
+                self._windows.pop(output.window, None)
+            case WindowStatus() if output.window not in self._windows:
+                fix_first_states(ledger, output.start)
+                requests = {user: replace(each) for user, each in ledger.requests.items()}
+                self._windows[output.window] = RunWindow(output.window, ledger.config, requests)
+            case Alert():
+                self.alerts.append(output)
+            case Offer():
+                self._window(output.window).offers.append(output)
+            case Outcome():
+                self._window(output.window).outcomes.append(output)
+            case Withdrawal():
+                self._window(output.window).withdrawals.append(output)
+            case PlanPart() | Load():
+                self._unsealed.append((output, sha256(value).digest()))
+            case Manifest():
+                self._seal(self._window(output.window), output)
+        return output
+
+    def _take_input(self, ledger: Ledger, incoming: Incoming, receipt: Receipt) -> None:
+        if receipt.outcome != "applied":
+            if receipt.code in ("unreadable", "forbidden"):
+                _drop_refused_upload(ledger, incoming)
+            return
+        match message := decode_input(incoming.channel, incoming.value, incoming.sender):
+            case Ephemeris():
+                if receive(ledger, message, incoming.sender):
+                    self._learn(ledger)
+            case ReportOutage() | Restore():
+                record_outage(ledger, message)
+                self._learn(ledger)
+            case Request():
+                store(ledger, message)
+            case Cancel():
+                ledger.requests.pop(message.user, None)
+            case Tick():
+                _move_clock(ledger, incoming, message.now)
+
+    def _window(self, window_id: str) -> RunWindow:
+        if window_id not in self._windows:
+            raise InputError(f"the opening of window {window_id} is not in the recording")
+        return self._windows[window_id]
+
+    def _seal(self, window: RunWindow, manifest: Manifest) -> None:
+        version = Version(manifest, [], [])
+        for message, digest in self._unsealed:
+            if isinstance(message, Load):
+                version.loads.append(message)
+                continue
+            version.parts.append(message)
+            window.part_sha256s[message.index] = digest.hex()
+            self._known_at_issue[message.window, message.index] = len(self._knowledge) - 1
+        self._unsealed.clear()
+        window.versions.append(version)
+
+
+def _move_clock(ledger: Ledger, incoming: Incoming, now_s: int) -> None:
+    ledger.now_s = max(ledger.now_s, now_s)
+    expire_uploads(ledger, Outbox(incoming))
+
+
+def _drop_refused_upload(ledger: Ledger, incoming: Incoming) -> None:
+    """A file's last part ends its upload even when the file is then refused."""
+    with suppress(InputError):
+        message = decode_input(incoming.channel, incoming.value, incoming.sender)
+        if isinstance(message, Ephemeris) and message.parts > 1:
+            receive(ledger, message, incoming.sender)
+
+
+def load_run(path: Path) -> Run:
+    """Return the run in a run folder, or in a recording of a live service."""
+    if not path.exists():
+        raise InputError(f"{path} does not exist")
+    recording = path / RECORDING if path.is_dir() else path
+    if not recording.exists():
+        raise InputError(f"{path} is not a run folder: it has no {RECORDING}")
+    is_whole = path.is_dir() and ((path / CONTACTS).exists() or (path / SUMMARY).exists())
+    run = Run(path if is_whole else None)
+    for entry in read_recording(recording):
+        try:
+            run.take(entry.message)
+        except (InputError, ValidationError) as error:
+            cause = explain(error) if isinstance(error, ValidationError) else error
+            raise InputError(f"{recording}, line {entry.line}: {cause}") from None
+    if not run.windows:
+        raise InputError(f"{recording} holds no final plan")
+    return run
