@@ -15,12 +15,14 @@ from islplan.orbits.history import Entry, Located, Spent
 from islplan.orbits.identifiers import canonical_id, cospar_id
 from islplan.orbits.reader import EphemerisFile
 from islplan.orbits.snapshot import dump_entries, load_entries
+from islplan.orbits.timescales import Floats, tai_to_utc
 from islplan.orbits.tracks import Track
 
-__all__ = ["MAX_ENTRIES", "MAX_SAMPLES", "Catalogue", "Located", "canonical_id"]
+__all__ = ["Catalogue", "Located", "canonical_id"]
 
 MAX_ENTRIES = 400_000
 """Element sets and tracks, together."""
+MAX_ENTRIES_PER_OBJECT = 20_000
 MAX_SAMPLES = 3_000_000
 """States in all tracks."""
 
@@ -65,6 +67,18 @@ class Catalogue:
         entries = sorted(found.values(), key=lambda entry: entry.update)
         unix_s = np.asarray(times_s, dtype=np.float64)
         return history.locate(entries, unix_s, max_element_age_s, Frame(frame))
+
+    def identity(self, identifier: str) -> str:
+        """Return one text for an object, whether it is named by its own id or its COSPAR id."""
+        own_ids = {canonical_id(entry.source.object_id) for entry in self._entries(identifier)}
+        numbers_first = sorted(own_ids, key=lambda own_id: (not own_id.isdigit(), own_id))
+        return numbers_first[0] if own_ids else canonical_id(identifier)
+
+    def track_ends_s(self, identifiers: Sequence[str]) -> Floats:
+        """Return the Unix times, in order, at which an object's sampled data stops."""
+        sources = (entry.source for name in identifiers for entry in self._entries(name))
+        ends_s = [source.stop_tai_s for source in sources if not isinstance(source, ElementSet)]
+        return tai_to_utc(np.unique(ends_s))
 
     def prune(self, before_s: float, max_element_age_s: float) -> None:
         """Drop what cannot give a position at `before_s` or later."""
@@ -123,6 +137,7 @@ def _check_limits(objects: dict[str, tuple[Entry, ...]]) -> None:
     samples = sum(len(source.rows) for source in sources if isinstance(source, Track))
     for count, limit, what in (
         (len(sources), MAX_ENTRIES, "element sets and tracks"),
+        (max(map(len, objects.values()), default=0), MAX_ENTRIES_PER_OBJECT, "for one object"),
         (samples, MAX_SAMPLES, "sampled states"),
     ):
         if count > limit:

@@ -7,6 +7,7 @@ the error that results. Times are Unix seconds of shape (T,); matrices have shap
 import re
 from collections.abc import Callable
 from enum import StrEnum
+from functools import lru_cache
 
 import erfa
 import numpy as np
@@ -116,5 +117,10 @@ def _sidereal_angle_rad(times_s: Floats) -> Floats:
 def _slowly(series: Callable[[Floats, Floats], Floats], times_s: Floats) -> Floats:
     """Return a slowly changing matrix, evaluated on the grid and interpolated."""
     grid_s, before, fraction = tt_grid(times_s, _GRID_STEP_S)
-    matrices = series(*julian_date(grid_s))
+    matrices = np.array([_on_grid(series, tt_s) for tt_s in grid_s.tolist()]).reshape(-1, 3, 3)
     return matrices[before] + fraction[..., None, None] * np.diff(matrices, axis=0)[before]
+
+
+@lru_cache(maxsize=4096)
+def _on_grid(series: Callable[[Floats, Floats], Floats], tt_s: float) -> Floats:
+    return series(*julian_date(np.array(tt_s)))

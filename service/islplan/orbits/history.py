@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 
 from islplan.orbits.elements import SGP4_ERRORS, ElementSet
 from islplan.orbits.frames import Frame, convert
-from islplan.orbits.timescales import DAY_S, Floats, tai_to_utc, utc_to_tai
+from islplan.orbits.timescales import DAY_S, Floats, utc_to_tai
 from islplan.orbits.tracks import TIME_SLACK_S, Track
 
 # How long an object with nothing left to give is still known, so that plans can say why.
@@ -62,12 +61,14 @@ class Located:
 def locate(entries: Sequence[Entry], times_s: Floats, max_age_s: float, frame: Frame) -> Located:
     """Return positions from the winning entry at each time. Entries are in order of arrival."""
     tai_s = utc_to_tai(times_s)
-    entries = [*entries, *_bridges(entries)]
+    # Bridges go first, to lose the tie at each end to the track that ends there.
+    entries = [*_bridges(entries, tai_s), *entries]
     winner = _winning_elements(entries, times_s, max_age_s)
     updates = np.array([entry.update for entry in entries] + [-1])
+    first_s, last_s = tai_s.min(initial=np.inf), tai_s.max(initial=-np.inf)
     for index, (update, source) in enumerate(entries):
-        if isinstance(source, Track):
-            inside = _covers(source, tai_s)
+        if isinstance(source, Track) and _covers(source, first_s, last_s):
+            inside = _covers(source, tai_s, tai_s)
             winner[inside & (update >= updates[winner])] = index
     positions_km = np.full((len(times_s), 3), np.nan)
     causes = np.zeros(len(times_s), dtype=np.uint8)
@@ -83,17 +84,27 @@ def locate(entries: Sequence[Entry], times_s: Floats, max_age_s: float, frame: F
     return Located(positions_km, causes)
 
 
-def _covers(track: Track, tai_s: Floats) -> NDArray[np.bool_]:
-    return (tai_s >= track.start_tai_s - TIME_SLACK_S) & (tai_s <= track.stop_tai_s + TIME_SLACK_S)
+def _covers(track: Track, first_s: Floats, last_s: Floats) -> NDArray[np.bool_]:
+    """Return whether a track covers any of each span of TAI seconds."""
+    return (last_s >= track.start_tai_s - TIME_SLACK_S) & (
+        first_s <= track.stop_tai_s + TIME_SLACK_S
+    )
 
 
-def _bridges(entries: Sequence[Entry]) -> Iterator[Entry]:
-    """Yield tracks over the step between one SP3 file's last epoch and the next one's first."""
-    stepped = [(source, update) for update, source in entries if isinstance(source, Track)]
-    stepped = sorted((pair for pair in stepped if pair[0].step_s), key=lambda p: p[0].start_tai_s)
-    for (earlier, one_update), (later, other_update) in pairwise(stepped):
-        if bridge := earlier.bridge_to(later):
-            yield Entry(min(one_update, other_update), bridge)
+def _bridges(entries: Sequence[Entry], tai_s: Floats) -> Iterator[Entry]:
+    """Yield tracks over the step from one SP3 file's last epoch to the next file's first."""
+    stepped = [(track, update) for update, track in entries if isinstance(track, Track)]
+    stepped = [(track, update) for track, update in stepped if track.step_s]
+    starts_s = np.array([track.start_tai_s for track, _ in stepped])
+    for earlier, earlier_update in stepped:
+        end_s, reach_s = earlier.stop_tai_s, earlier.stop_tai_s + earlier.step_s + TIME_SLACK_S
+        if not ((tai_s > end_s) & (tai_s < reach_s)).any():
+            continue
+        following = np.flatnonzero((starts_s > end_s) & (starts_s <= reach_s))
+        if len(following):
+            later, later_update = stepped[following[-1]]
+            if bridge := earlier.bridge_to(later):
+                yield Entry(min(earlier_update, later_update), bridge)
 
 
 def _winning_elements(
@@ -152,24 +163,25 @@ def _pruned_tracks(entries: tuple[Entry, ...], before_s: float) -> list[Entry]:
     before_tai_s = float(utc_to_tai(before_s))
     ended_s = [source.stop_tai_s for _, source in sampled if source.stop_tai_s < before_tai_s]
     last_end_s = max(ended_s, default=-np.inf)
+    starts_s, stops_s = np.array([(each.start_tai_s, each.stop_tai_s) for _, each in sampled]).T
     kept = []
-    newer: list[Track] = []
-    for update, source in reversed(sampled):
-        if isinstance(source, Track) and _still_serves(source, newer, before_tai_s):
-            newer.append(source)
-            kept.append(Entry(update, source))
-        elif source.stop_tai_s >= last_end_s and (
-            tai_to_utc(source.stop_tai_s) > before_s - REMEMBERED_S
+    for place, (update, source) in enumerate(sampled):
+        newer = slice(place + 1, None)
+        if isinstance(source, Track) and _serves(
+            source, before_tai_s, starts_s[newer], stops_s[newer]
         ):
+            kept.append(Entry(update, source))
+        elif source.stop_tai_s >= max(last_end_s, before_tai_s - REMEMBERED_S):
             span = source.start_tai_s, source.stop_tai_s
             spent = Spent(source.object_id, source.cospar_id, source.digest, *span)
             kept.append(Entry(update, spent))
-    return kept[::-1]
+    return kept
 
 
-def _still_serves(track: Track, newer: list[Track], before_tai_s: float) -> bool:
-    # One step past its end, an SP3 track may still be half of a bridge.
-    start_s, stop_s = max(track.start_tai_s, before_tai_s), track.stop_tai_s + track.step_s
-    if stop_s + TIME_SLACK_S < before_tai_s:
+def _serves(track: Track, from_tai_s: float, starts_s: Floats, stops_s: Floats) -> bool:
+    """Return whether a track can still give a position, given the spans that arrived after it."""
+    if track.stop_tai_s + track.step_s + TIME_SLACK_S < from_tai_s:
         return False
-    return not any(other.start_tai_s <= start_s and stop_s <= other.stop_tai_s for other in newer)
+    hidden = (starts_s <= max(track.start_tai_s, from_tai_s)) & (stops_s >= track.stop_tai_s)
+    # An SP3 track may be half of a bridge, even when hidden or one step past its end.
+    return bool(track.step_s) or not hidden.any()

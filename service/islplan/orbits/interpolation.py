@@ -41,6 +41,15 @@ class Samples:
             positions_km = positions_km * (times_s - node_s[which])[:, None] + coefficient[which]
         return positions_km
 
+    def middle_state(self) -> tuple[float, Floats, Floats]:
+        """Return a time, position and velocity halfway through the samples."""
+        middle = len(self.times_s) // 2
+        time_s, position_km = float(self.times_s[middle]), self.positions_km[middle].copy()
+        if self.velocities_km_s is not None:
+            return time_s, position_km, self.velocities_km_s[middle].copy()
+        before_km, after_km = self.at(np.array([time_s - 0.5, time_s + 0.5]))
+        return time_s, position_km, after_km - before_km
+
     def doubts_km(self) -> Floats:
         """Return each polynomial's last term at mid-interval: an estimate of its error."""
         intervals = np.arange(len(self.times_s) - 1)

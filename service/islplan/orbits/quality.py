@@ -33,7 +33,7 @@ def vetted(tracks: Iterable[Track], warnings: list[str]) -> list[Track]:
             notes.setdefault(
                 (track.object_id, "sparse"),
                 f"samples too sparse or rough to trust; after {_utc(at_tai_s)}, positions between "
-                f"them may be off by about {doubt_km:.0f} km",
+                f"them may be off by {doubt_km:.0f} km or more",
             )
         kept.append(track)
     warnings += [f"{object_id}: {note}" for (object_id, _), note in notes.items()]

@@ -30,7 +30,7 @@ _FLAGS = re.MULTILINE | re.IGNORECASE
 _KVN = re.compile(_LINE_START + r"CCSDS_(\w{3})_VERS\b", _FLAGS)
 _SP3 = re.compile(_LINE_START + sp3.FIRST_LINE, _FLAGS)
 _TLE = re.compile(_LINE_START + tle.ELEMENT_LINE.pattern, _FLAGS)
-_XML = re.compile(_LINE_START + r"(<(?:\?xml|!|(?:\w+:)?(?:ndm|o[emp]m|html)\b))", _FLAGS)
+_XML = re.compile(_LINE_START + r"(<(?:\?xml|!|(?:\w+:)?(?:ndm|o[emp]m|html)\b|.*xmlns))", _FLAGS)
 _XML_MESSAGE = re.compile(r"<(?:\w+:)?(oem|omm|opm|ocm|aem|apm|tdm|cdm|html|item)[\s>]", _FLAGS)
 
 _Source = TypeVar("_Source", ElementSet, Track)

@@ -40,7 +40,7 @@ def read_oem_kvn(text: str, name: str, start: int) -> Iterator[Track]:
         if reader.section != "data":
             raise InputError(f"the file ends in the {reader.section}; it is truncated")
         _check_last_number(text)
-        yield from reader.segment.tracks()
+        yield from reader.segment.tracks(may_be_cut=True)
     except InputError as error:
         raise InputError(f"{name}, line {number}: {error}") from None
 

@@ -80,8 +80,11 @@ class Segment:
         self._last_time = time
         self._states.extend((*time, *numbers))
 
-    def tracks(self) -> list[Track]:
-        """Return the segment's unbroken runs, once all its states are in."""
+    def tracks(self, *, may_be_cut: bool = False) -> list[Track]:
+        """Return the segment's unbroken runs, once all its states are in.
+
+        KVN has no end marker, so its last segment `may_be_cut`, and must reach its stop time.
+        """
         self.check_described()
         if not self._states:
             raise InputError("the segment that ends here has no states; is the file truncated?")
@@ -89,8 +92,9 @@ class Segment:
         scale = time_scale(self._metadata["TIME_SYSTEM"])
         rows = np.column_stack([calendar_to_tai(scale, *states[:, :2].T), states[:, 2:]])
         times_s = {key: self._tai_s(key, scale) for key in _TIMES if key in self._metadata}
-        stop_s = min(times_s.get(key, np.inf) for key in ("USEABLE_STOP_TIME", "STOP_TIME"))
-        _check_reaches(rows[:, 0], stop_s)
+        if may_be_cut:
+            stop_s = min(times_s.get(key, np.inf) for key in ("USEABLE_STOP_TIME", "STOP_TIME"))
+            _check_reaches(rows[:, 0], stop_s)
         frame = frame_named(self._metadata["REF_FRAME"])
         if frame in _OF_DATE and "REF_FRAME_EPOCH" in times_s:
             frozen = gcrf_to(frame, tai_to_utc([times_s["REF_FRAME_EPOCH"]]))
@@ -126,9 +130,8 @@ def _check_name(name: str) -> None:
 
 
 def _check_reaches(tai_s: Floats, stop_s: float) -> None:
-    """Refuse states that stop a whole step short of the metadata: KVN has no end marker."""
     step_s = np.diff(tai_s[-_NEARBY_STEPS - 1 :]).max(initial=0.0)
-    if np.isfinite(stop_s) and stop_s - tai_s[-1] >= max(step_s - 0.001, 1.0):
+    if np.isfinite(stop_s) and stop_s - tai_s[-1] > max(2 * step_s, 1.0):
         last, stop = (format_time(int(tai_to_utc(time_s))) for time_s in (tai_s[-1], stop_s))
         raise InputError(
             f"the states end at {last} but the segment's stop time is {stop}; "
