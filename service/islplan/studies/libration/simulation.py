@@ -43,6 +43,8 @@ class Errors:
     """(N,) each. Position and velocity are root mean squares over the arc."""
 
     position_m: Floats
+    in_plane_m: Floats
+    """The part of the position error that lies in the plane of the orbit about the Earth."""
     velocity_mm_s: Floats
     clock_ns: Floats
     converged: bool
@@ -74,13 +76,22 @@ def run_trial(
 
     elapsed_s = np.linspace(0, dynamics.duration_s, _ERROR_SAMPLES)
     found_states, _ = dynamics.fly(found.unknowns[:, STATE]).at(elapsed_s)
-    squares = ((found_states - dynamics.fly(true_states).at(elapsed_s)[0]) ** 2).mean(axis=0)
+    flown_states, _ = dynamics.fly(true_states).at(elapsed_s)
+    misses = found_states - flown_states
+    poles = np.cross(flown_states[..., POSITION], flown_states[..., VELOCITY])
+    poles /= np.linalg.norm(poles, axis=-1, keepdims=True)
     return Errors(
-        position_m=np.sqrt(squares[:, POSITION].sum(axis=1)) * 1e3,
-        velocity_mm_s=np.sqrt(squares[:, VELOCITY].sum(axis=1)) * 1e6,
+        position_m=_root_mean_square(misses[..., POSITION]) * 1e3,
+        in_plane_m=_root_mean_square(np.cross(poles, misses[..., POSITION])) * 1e3,
+        velocity_mm_s=_root_mean_square(misses[..., VELOCITY]) * 1e6,
         clock_ns=np.abs(found.unknowns[:, CLOCK] - truth[:, CLOCK]) / _KM_PER_NS,
         converged=found.converged,
     )
+
+
+def _root_mean_square(vectors: Floats) -> Floats:
+    """Reduce (T, N, 3) to (N,)."""
+    return np.asarray(np.sqrt((vectors**2).sum(axis=-1).mean(axis=0)))
 
 
 def _measurement_errors_m(
