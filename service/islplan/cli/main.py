@@ -12,7 +12,7 @@ from islplan.inputs.errors import InputError
 
 # Each is a module with a Typer `app`. Only the one in use is imported, for a quick start.
 COMMANDS = (
-    "demo", "plan", "verify", "report", "export",
+    "demo", "plan", "verify", "report", "export", "decode",
     "serve", "worker", "send", "watch", "status", "record", "replay",
     "solve", "positions", "init", "study",
 )  # fmt: skip

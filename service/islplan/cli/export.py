@@ -1,0 +1,149 @@
+"""`islplan export`: the final plan in another system's format."""
+
+import math
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Annotated, NoReturn
+
+import typer
+
+from islplan.cli.options import RunArgument, progress
+from islplan.exports.dtn import TimeBase
+from islplan.exports.export import Format, Options, export
+from islplan.exports.selection import Edges, Selection
+from islplan.inputs.errors import InputError
+from islplan.inputs.times import parse_time
+from islplan.runs.check import Finding, check_run
+from islplan.runs.run import CONTACTS, RECORDING, SUMMARY, Run, load_run
+
+_MOST_BREACHES = 10
+
+app = typer.Typer()
+
+
+@app.command("export")
+def export_command(
+    path: RunArgument,
+    format_: Annotated[
+        Format, typer.Option("--format", case_sensitive=False, help="The system to write for.")
+    ],
+    out: Annotated[
+        Path,
+        typer.Option(metavar="PATH", help="A file, or - for standard output. uplink: a folder."),
+    ],
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="TIME", help="[default: the plan's start]")
+    ] = None,
+    end: Annotated[
+        str | None, typer.Option("--to", metavar="TIME", help="[default: the plan's end]")
+    ] = None,
+    nodes: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--node",
+            metavar="ID",
+            help="Only the links of this satellite, user node or user. May be repeated.",
+        ),
+    ] = None,
+    edges: Annotated[
+        Edges | None,
+        typer.Option(
+            case_sensitive=False,
+            help="Cut links at --from and --to, or take whole those that begin between them."
+            " [default: whole for ion, else cut]",
+        ),
+    ] = None,
+    rate_bps: Annotated[
+        int,
+        typer.Option(
+            min=8,
+            max=10**12,
+            metavar="N",
+            envvar="ISLPLAN_RATE_BPS",
+            help="ion, hdtn: bits per second of every link.",
+        ),
+    ] = Options.rate_bps,
+    time_base: Annotated[
+        TimeBase,
+        typer.Option(
+            case_sensitive=False,
+            envvar="ISLPLAN_TIME_BASE",
+            help="hdtn: count from the export's start, or as its --use-unix-timestamp expects.",
+        ),
+    ] = Options.time_base,
+    numbers: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            envvar="ISLPLAN_NUMBERS",
+            help="ion, hdtn: your own node numbers, as CSV with the columns node,number.",
+        ),
+    ] = None,
+    organization: Annotated[
+        str,
+        typer.Option(metavar="NAME", envvar="ISLPLAN_ORGANIZATION", help="ccsds: who issues it."),
+    ] = Options.organization,
+    force: Annotated[
+        bool, typer.Option("--force", help="Export even a plan that fails `islplan verify`.")
+    ] = False,
+) -> None:
+    """Write a run's final plan for ION, HDTN, CCSDS 902.1 or the uplink.
+
+    The plan is verified first. If an exported state breaks a rule, nothing is written and the
+    exit code is 1.
+    """
+    start_s, end_s = _time_s("--from", start, math.floor), _time_s("--to", end, math.ceil)
+    if start_s is not None and end_s is not None and end_s <= start_s:
+        raise InputError("--to must be later than --from")
+    if not organization.isprintable():
+        raise InputError("--organization cannot hold control characters")
+    _refuse_overwriting(out, path, numbers)
+    selection, verified = _verified(load_run(path), start_s, end_s, nodes or (), force)
+    options = Options(format_, edges, rate_bps, time_base, numbers, organization, verified)
+    print(f"exported {export(selection, options, out, _warn)}", file=sys.stderr)
+
+
+def _time_s(flag: str, text: str | None, to_whole: Callable[[float], int]) -> int | None:
+    try:
+        return None if text is None else to_whole(parse_time(text))
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
+def _refuse_overwriting(out: Path, run: Path, numbers: Path | None) -> None:
+    inputs = [run, numbers, *(run / name for name in (RECORDING, CONTACTS, SUMMARY))]
+    if out.is_file() and any(each and each.is_file() and out.samefile(each) for each in inputs):
+        raise InputError(f"--out {out} would overwrite a file that the export is made from")
+
+
+def _verified(
+    run: Run, start_s: int | None, end_s: int | None, nodes: Sequence[str], force: bool
+) -> tuple[Selection, bool]:
+    """Return what to export and whether it is sound, or exit 1."""
+    with progress("Verifying states") as show:
+        breaches = check_run(run, show).breaches
+    if any(breach.rule == "shape" for breach in breaches):
+        _refuse(breaches)
+    selection = Selection(run, start_s, end_s, nodes)
+    # A live service may keep a breach in a frozen state. That must not block the later states.
+    exported = {None, *(part.start for part in selection.parts)}
+    inside = [breach for breach in breaches if breach.state_s in exported]
+    if inside and not force:
+        _refuse(inside)
+    if inside:
+        _warn(f"exporting a plan that fails `verify`: {inside[0]}")
+    elif breaches:
+        _warn(f"the plan fails `verify` outside this span: {breaches[0]}")
+    return selection, not inside
+
+
+def _refuse(breaches: Sequence[Finding]) -> NoReturn:
+    for breach in breaches[:_MOST_BREACHES]:
+        print(breach, file=sys.stderr)
+    print("islplan: the plan fails `verify`, so nothing was exported", file=sys.stderr)
+    raise typer.Exit(1)
+
+
+def _warn(text: str) -> None:
+    print(f"warning: {text}", file=sys.stderr)

@@ -1,0 +1,124 @@
+"""A run's final plan in another system's format."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+
+import numpy as np
+
+from islplan.booking.replies import counted
+from islplan.exports.ccsds import Schedule, ccsds_text
+from islplan.exports.dtn import ContactPlan, TimeBase, hdtn_text, ion_text, ion_warnings
+from islplan.exports.files import write_whole
+from islplan.exports.links import Links, light_times_s
+from islplan.exports.loads import write_loads
+from islplan.exports.numbering import node_numbers, read_numbers
+from islplan.exports.selection import Edges, Selection
+from islplan.inputs.text import quoted
+from islplan.inputs.times import format_time
+
+Warn = Callable[[str], None]
+
+
+class Format(StrEnum):
+    ION = "ion"
+    HDTN = "hdtn"
+    CCSDS = "ccsds"
+    UPLINK = "uplink"
+
+
+@dataclass(frozen=True)
+class Options:
+    format: Format
+    chosen_edges: Edges | None = None
+    rate_bps: int = 50_000
+    time_base: TimeBase = TimeBase.RELATIVE
+    numbers_file: Path | None = None
+    organization: str = "islplan"
+    verified: bool = True
+
+    @property
+    def edges(self) -> Edges:
+        # ION drops a contact that touches one of an earlier file, so its links are never cut.
+        return self.chosen_edges or (Edges.WHOLE if self.format is Format.ION else Edges.CUT)
+
+
+def export(selection: Selection, options: Options, out: Path, warn: Warn) -> str:
+    """Write the export, and return a few words on what it holds."""
+    for start_s, end_s in selection.gaps():
+        warn(f"there is no plan from {_span(start_s, end_s)}")
+    if options.format is Format.UPLINK:
+        return _export_loads(selection, out, warn)
+    links = selection.links(options.edges)
+    if not links:
+        warn("the chosen nodes have no link in this span")
+    write_whole(out, (piece.encode() for piece in _text(selection, links, options, warn)))
+    link_s = (links.end_s - links.start_s).sum()
+    span = _span(selection.start_s, selection.end_s)
+    return f"{counted(len(links), 'link')}, {link_s} s of link time, {span}"
+
+
+def _export_loads(selection: Selection, folder: Path, warn: Warn) -> str:
+    files = write_loads(selection, folder)
+    if others := sorted({path.name for path in folder.glob("*.bin")} - set(files)):
+        older = counted(len(others), "older load")
+        warn(f"{folder} also holds {older}, such as {others[0]}; index.json lists the new ones")
+    span = _span(selection.parts[0].start, selection.parts[-1].end)
+    return f"{counted(len(files), 'load')} of {counted(len(selection.parts), 'state')}, {span}"
+
+
+def _text(selection: Selection, links: Links, options: Options, warn: Warn) -> Iterable[str]:
+    if under_way := selection.links_under_way():
+        began = f"{counted(under_way, 'link')} began before --from"
+        if options.edges is Edges.WHOLE:
+            warn(f"{began}: left out here, and whole in an export that ends there (see --edges)")
+        elif options.format is Format.ION:
+            warn(f"{began}: ION drops a contact that touches one of an earlier file")
+    if options.format is Format.CCSDS:
+        return ccsds_text(_schedule(selection, links, options))
+    plan = _contact_plan(selection, links, options, warn)
+    if options.format is Format.HDTN:
+        return hdtn_text(plan, options.time_base)
+    for warning in ion_warnings(plan):
+        warn(warning)
+    return ion_text(plan)
+
+
+def _contact_plan(selection: Selection, links: Links, options: Options, warn: Warn) -> ContactPlan:
+    chosen: dict[str, int] = {}
+    if options.numbers_file:
+        chosen, unknown = read_numbers(options.numbers_file, selection.find)
+        if unknown:
+            listed = ", ".join(map(quoted, unknown[:5])) + ", ..." * (len(unknown) > 5)
+            warn(f"{options.numbers_file} names nodes that are not in this plan: {listed}")
+    return ContactPlan(
+        start_s=selection.start_s,
+        names=selection.names,
+        numbers=np.array(node_numbers(selection.names, len(selection.satellites), chosen)),
+        links=links,
+        light_times_s=light_times_s(links, selection.names, selection.parts, selection.run.sky_for),
+        rate_bps=options.rate_bps,
+    )
+
+
+def _schedule(selection: Selection, links: Links, options: Options) -> Schedule:
+    manifests = [window.manifest for window in selection.windows]
+    return Schedule(
+        organization=options.organization,
+        issued_s=max(manifest.issued for manifest in manifests),
+        # An amendment to any of the windows raises it.
+        version=1 + sum(manifest.version - 1 for manifest in manifests),
+        verified=options.verified,
+        start_s=selection.start_s,
+        end_s=selection.end_s,
+        whole_links=options.edges is Edges.WHOLE,
+        frequency_ghz=selection.windows[-1].config.link_budget.frequency_ghz,
+        names=selection.names,
+        users=selection.users,
+        links=links,
+    )
+
+
+def _span(start_s: int, end_s: int) -> str:
+    return f"{format_time(start_s)} to {format_time(end_s)}"

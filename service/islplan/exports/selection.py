@@ -1,0 +1,107 @@
+"""The share of a run that is exported: a span of time and some nodes."""
+
+from collections.abc import Iterator, Sequence
+from enum import StrEnum
+from functools import cached_property
+
+import numpy as np
+
+from islplan.exports.links import Links, plan_links
+from islplan.inputs.errors import InputError
+from islplan.inputs.text import quoted
+from islplan.inputs.times import format_time
+from islplan.orbits.identifiers import canonical_id
+from islplan.runs.run import Run
+
+_MOST_LISTED = 60
+
+
+class Edges(StrEnum):
+    """What becomes of a link that runs across the start or the end of the span."""
+
+    CUT = "cut"
+    WHOLE = "whole"
+
+
+class Selection:
+    def __init__(
+        self,
+        run: Run,
+        start_s: int | None = None,
+        end_s: int | None = None,
+        nodes: Sequence[str] = (),
+    ) -> None:
+        """By default, the whole plan. `nodes` may hold names, aliases and users."""
+        self.run = run
+        self._all_parts = run.parts
+        first_s, last_s = self._all_parts[0].start, self._all_parts[-1].end
+        self.start_s = first_s if start_s is None else start_s
+        self.end_s = last_s if end_s is None else end_s
+        self.parts = [p for p in self._all_parts if p.end > self.start_s and p.start < self.end_s]
+        if not self.parts or self.end_s <= self.start_s:
+            raise InputError(
+                "no planned state lies between --from and --to; "
+                f"the plan runs from {format_time(first_s)} to {format_time(last_s)}"
+            )
+        chosen_windows = {part.window for part in self.parts}
+        self.windows = [window for window in run.windows if window.id in chosen_windows]
+
+        # Of the whole run, so that no filter changes a node's place and with it its number.
+        firsts = [window.parts[0] for window in run.windows]
+        self.satellites = tuple(dict.fromkeys(name for p in firsts for name in p.satellites))
+        self.users: dict[str, list[str]] = {}
+        for name, user in dict.fromkeys((n.name, n.user) for p in firsts for n in p.nodes):
+            self.users.setdefault(name, []).append(user)
+        self.names = tuple(dict.fromkeys((*self.satellites, *self.users)))
+        self.nodes = {node for asked in nodes for node in self._meant_by(asked)} or {*self.names}
+
+    def find(self, text: str) -> str | None:
+        """Return the node that has this name or alias, in any spelling."""
+        if text in self.names:
+            return text
+        return self._by_identity.get(canonical_id(text)) or self._by_identity.get(self._own(text))
+
+    def links(self, edges: Edges) -> Links:
+        """Return the links that have a chosen node at either end, in order of time."""
+        if edges is Edges.CUT:
+            links = self._links.cut(self.start_s, self.end_s)
+            return links[links.by_time()]
+        return self._links[
+            (self._links.start_s >= self.start_s) & (self._links.start_s < self.end_s)
+        ]
+
+    def links_under_way(self) -> int:
+        """Count the links that began before the span and go on in it."""
+        links = self._links
+        return int(((links.start_s < self.start_s) & (links.end_s > self.start_s)).sum())
+
+    def gaps(self) -> Iterator[tuple[int, int]]:
+        """Yield the stretches of the span for which there is no plan."""
+        reached_s = self.start_s
+        for start_s, end_s in [*((p.start, p.end) for p in self.parts), (self.end_s, self.end_s)]:
+            if start_s > reached_s:
+                yield reached_s, start_s
+            reached_s = end_s
+
+    @cached_property
+    def _links(self) -> Links:
+        # A link may begin in the state before the span, and end any time after it.
+        links = plan_links([p for p in self._all_parts if p.end >= self.start_s], self.names)
+        chosen = np.array([name in self.nodes for name in self.names])
+        return links[chosen[links.a] | chosen[links.b]]
+
+    @cached_property
+    def _by_identity(self) -> dict[str, str]:
+        return {key(name): name for key in (self._own, canonical_id) for name in self.names}
+
+    def _own(self, text: str) -> str:
+        """Return what all the aliases of one object have in common."""
+        return self.run.sky_for(self.parts[-1]).identity(text)
+
+    def _meant_by(self, text: str) -> list[str]:
+        if node := self.find(text):
+            return [node]
+        if owned := [node for node, users in self.users.items() if text in users]:
+            return owned
+        known = ", ".join(self.names[:_MOST_LISTED]) + ", ..." * (len(self.names) > _MOST_LISTED)
+        raise InputError(f"--node {quoted(text)} is not in this plan, whose nodes are {known}")
