@@ -3,7 +3,6 @@
 import gzip
 import io
 import zlib
-from collections.abc import Callable
 
 import ncompress
 
@@ -47,22 +46,31 @@ def _gunzip(data: bytes, name: str, limit_bytes: int) -> bytes:
     return content
 
 
-class _CheckedBuffer(io.BytesIO):
-    def __init__(self, check: Callable[[int], None]) -> None:
-        super().__init__()
-        self._check = check
+class _LimitedStream:
+    """Both ends of ncompress: the input runs dry once the output has passed the limit.
 
-    def write(self, chunk: bytes) -> int:  # type: ignore[override]
-        self._check(self.tell() + len(chunk))
-        return super().write(chunk)
+    Raising from `write` would be simpler, but in ncompress's last flush it aborts the process.
+    """
+
+    def __init__(self, data: bytes, limit_bytes: int) -> None:
+        self._packed = io.BytesIO(data)
+        self._limit_bytes = limit_bytes
+        self.content = bytearray()
+
+    def read(self, size: int) -> bytes:
+        return self._packed.read(size) if len(self.content) <= self._limit_bytes else b""
+
+    def write(self, chunk: bytes) -> int:
+        if len(self.content) <= self._limit_bytes:
+            self.content += chunk
+        return len(chunk)
 
 
 def _uncompress(data: bytes, name: str, limit_bytes: int) -> bytes:
-    content = _CheckedBuffer(lambda size: check_size(size, limit_bytes, f"{name}, once unpacked"))
+    stream = _LimitedStream(data, limit_bytes)
     try:
-        ncompress.decompress(io.BytesIO(data), content)
-    except InputError:
-        raise
+        ncompress.decompress(stream, stream)
     except (ValueError, RuntimeError) as error:
         raise InputError(f"{name}: the .Z file is damaged ({error})") from None
-    return content.getvalue()
+    check_size(len(stream.content), limit_bytes, f"{name}, once unpacked")
+    return bytes(stream.content)

@@ -16,6 +16,8 @@ HERMITE_SAMPLES = 4
 LAGRANGE_SAMPLES = 12
 
 _ROUGHNESS_RATIO = 8.0
+# Samples closer together than this share of the interval would magnify the file's rounding.
+_LEAST_STEP = 0.2
 # A bend smaller than this is rounding in the file, not a burn.
 _NOISE_KM = 1e-5
 _INTERVALS_AT_ONCE = 20_000
@@ -63,6 +65,8 @@ class _Curves:
     def __init__(self, samples: Samples, intervals: NDArray[np.intp]) -> None:
         self._samples = samples
         self._middle_s = (samples.times_s[intervals] + samples.times_s[intervals + 1]) / 2
+        self._apart_s = (samples.times_s[intervals + 1] - samples.times_s[intervals]) * _LEAST_STEP
+        self.last_term_km = np.zeros(len(intervals))
         self._basis = np.ones(len(intervals))  # the next term's polynomial, at the middle
         self.nodes_s: list[Floats] = []
         self.coefficients: list[Floats] = []
@@ -77,9 +81,14 @@ class _Curves:
         self, first: NDArray[np.intp], last: NDArray[np.intp]
     ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         times_s = self._samples.times_s
-        # At an end of the samples there is one candidate, which stands for both.
-        early = np.where(first > 0, first - 1, last + 1)
-        late = np.where(last < len(times_s) - 1, last + 1, first - 1)
+        early = np.searchsorted(times_s, times_s[first] - self._apart_s, side="right") - 1
+        late = np.searchsorted(times_s, times_s[last] + self._apart_s)
+        early, late = np.minimum(early, first - 1), np.maximum(late, last + 1)
+        has_early, has_late = early >= 0, late < len(times_s)
+        # At an end of the samples one candidate stands for both. With none, the terms are zero.
+        early, late = np.where(has_early, early, late), np.where(has_late, late, early)
+        spent = ~(has_early | has_late)
+        early[spent] = late[spent] = last[spent]
         early_terms, late_terms = self._terms(early), self._terms(late)
         early_km = self._bend_km(early, early_terms) + _NOISE_KM
         late_km = self._bend_km(late, late_terms) + _NOISE_KM
@@ -91,7 +100,10 @@ class _Curves:
         )
         chosen = np.where(go_early, early, late)
         pairs = zip(early_terms, late_terms, strict=True)
-        self._include(chosen, [np.where(go_early[:, None], *pair) for pair in pairs])
+        terms = [np.where(go_early[:, None], *pair) * ~spent[:, None] for pair in pairs]
+        doubt_km = self.last_term_km
+        self._include(chosen, terms)
+        self.last_term_km[spent] = doubt_km[spent]
         return np.minimum(first, chosen), np.maximum(last, chosen)
 
     def _terms(self, sample: NDArray[np.intp]) -> list[Floats]:
@@ -100,7 +112,7 @@ class _Curves:
         time_s, value = self._samples.times_s[sample], self._samples.positions_km[sample]
         slope = None if velocities_km_s is None else velocities_km_s[sample]
         for node_s, coefficient in zip(self.nodes_s, self.coefficients, strict=True):
-            span_s = (time_s - node_s)[:, None]
+            span_s = np.where(time_s == node_s, np.inf, time_s - node_s)[:, None]
             value = (value - coefficient) / span_s
             if slope is not None:
                 slope = (slope - value) / span_s

@@ -26,6 +26,8 @@ _TIMES = ("USEABLE_START_TIME", "USEABLE_STOP_TIME", "START_TIME", "STOP_TIME", 
 _OF_DATE = (Frame.TEME, Frame.TRUE_OF_DATE, Frame.MEAN_OF_DATE)
 _CENTRES = {"EARTH": "EARTH", "399": "EARTH", "MOON": "MOON", "LUNA": "MOON", "301": "MOON"}
 _GAP_RATIO = 2.5
+# A coast at the customary one-minute step is no gap, however densely a burn was sampled.
+_SHORTEST_GAP_S = 61.0
 _NEARBY_STEPS = 5
 
 
@@ -159,4 +161,5 @@ def _gaps(steps_s: Floats) -> NDArray[np.bool_]:
     padded_s = np.pad(steps_s, _NEARBY_STEPS, constant_values=usual_s)
     nearby_s = np.median(sliding_window_view(padded_s, _NEARBY_STEPS), axis=1)
     before_s, after_s = nearby_s[: len(steps_s)], nearby_s[_NEARBY_STEPS + 1 :]
-    return np.asarray(steps_s > _GAP_RATIO * np.maximum(np.maximum(before_s, after_s), usual_s))
+    expected_s = np.maximum(np.maximum(before_s, after_s), usual_s)
+    return np.asarray(steps_s > np.maximum(_GAP_RATIO * expected_s, _SHORTEST_GAP_S))
