@@ -1,0 +1,88 @@
+"""What changed in this amendment? Each version, compared with the one before."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+from islplan.messages.plans import Manifest, PlanContact
+from islplan.report.revisions import History, Revision
+from islplan.report.wording import Stretch, stretches
+from islplan.runs.run import RunWindow
+
+Change = tuple[Revision, Revision]
+"""A state before and after."""
+
+
+class Comparison(NamedTuple):
+    label: str
+    before: str
+    after: str
+
+
+class ContactChange(NamedTuple):
+    action: str
+    """`removed` or `added`."""
+    contact: PlanContact
+    reason: str
+
+
+@dataclass(frozen=True)
+class Amendment:
+    manifest: Manifest
+    states: list[Stretch[None]]
+    slots_changed: int
+    """Satellite slots that now hold another partner."""
+    slots: int
+    """All the satellite slots of the changed states."""
+    contacts: list[ContactChange]
+    figures: list[Comparison]
+
+
+def window_amendments(window: RunWindow, history: History) -> Iterator[Amendment]:
+    changes: dict[int, list[Change]] = {}
+    for revisions in history.values():
+        for old, new in pairwise(revisions):
+            changes.setdefault(new.version, []).append((old, new))
+    reasons = {c.id: c.reason or c.status for each in window.withdrawals for c in each.contacts}
+    for before, after in pairwise(version.manifest for version in window.versions):
+        changed = changes.get(after.version, [])
+        yield Amendment(
+            manifest=after,
+            states=list(stretches((new.part, None) for _, new in changed)),
+            slots_changed=sum(map(_slots_changed, changed)),
+            slots=len(changed) * window.config.satellite_slots_per_state,
+            contacts=list(_contact_changes(changed, reasons)),
+            figures=[
+                Comparison(label, old, new)
+                for (label, old), (_, new) in zip(_figures(before), _figures(after), strict=True)
+            ],
+        )
+
+
+def _slots_changed(change: Change) -> int:
+    old, new = (revision.flown for revision in change)
+    return 0 if old is None or new is None else int((old != new).sum())
+
+
+def _contact_changes(changed: Sequence[Change], reasons: dict[str, str]) -> Iterator[ContactChange]:
+    for old, new in changed:
+        kept = {c.id for c in old.part.contacts} & {c.id for c in new.part.contacts}
+        for contact in old.part.contacts:
+            if contact.id not in kept:
+                yield ContactChange("removed", contact, reasons.get(contact.id, ""))
+        for contact in new.part.contacts:
+            if contact.id not in kept:
+                yield ContactChange("added", contact, "a replacement was accepted")
+
+
+def _figures(manifest: Manifest) -> list[tuple[str, str]]:
+    metrics = manifest.metrics
+    return [
+        ("Degraded states", f"{manifest.degraded_states:,}"),
+        ("Mean throughput, link-slots", f"{metrics.throughput:.1f}"),
+        ("Worst wait, slots", f"{metrics.wait_max_slots}"),
+        ("Fewest ranging partners", f"{metrics.partners_min}"),
+        ("Mean PDOP", "undefined" if metrics.pdop_mean is None else f"{metrics.pdop_mean:.2f}"),
+        ("Accepted user links", f"{sum(tally.accepted for tally in manifest.users):,}"),
+    ]

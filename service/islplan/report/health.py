@@ -1,0 +1,113 @@
+"""Is the constellation healthy? What each chart shows, with one value per state."""
+
+from collections.abc import Callable
+from math import ceil
+from typing import NamedTuple, TypedDict
+
+from islplan.config.model import Config
+from islplan.messages.plans import PlanPart
+from islplan.planning.metrics import Metrics, window_metrics
+from islplan.runs.run import Run
+
+
+class Line(TypedDict):
+    label: str
+    style: str
+    """`mean`, `worst` or `limit`."""
+    values: list[float | None]
+
+
+class Chart(NamedTuple):
+    title: str
+    unit: str
+    summary: str
+    lines: list[Line]
+
+
+def overall_metrics(run: Run) -> Metrics:
+    """Combine every state. Only the manifests count the waits that span two states."""
+    longest = max(window.manifest.metrics.wait_max_slots for window in run.windows)
+    manifests = [window.manifest.metrics for window in run.windows]
+    states = [part.metrics for part in run.parts] or manifests
+    return window_metrics(states).model_copy(update={"wait_max_slots": longest})
+
+
+def health_charts(run: Run, overall: Metrics) -> list[Chart]:
+    planned = [(part, window.config) for window in run.windows for part in window.parts]
+
+    def measured(label: str, style: str, field: str, scale: int = 1) -> Line:
+        values = (getattr(part.metrics, field) for part, _ in planned)
+        scaled = [None if value is None else round(value * scale, 3) for value in values]
+        return Line(label=label, style=style, values=scaled)
+
+    def limit(label: str, of: Callable[[PlanPart, Config], float]) -> Line:
+        return Line(label=label, style="limit", values=[of(*each) for each in planned])
+
+    return [
+        Chart(
+            "Throughput",
+            "relay link-slots per superframe",
+            f"mean {overall.throughput:.1f}",
+            [measured("planned", "mean", "throughput"), limit("ceiling", _most_relays)],
+        ),
+        Chart(
+            "Wait for an anchor",
+            "slots",
+            f"mean {overall.wait_mean_slots:.2f}, worst {overall.wait_max_slots}",
+            [
+                measured("mean", "mean", "wait_mean_slots"),
+                measured("worst", "worst", "wait_max_slots"),
+                limit("limit", lambda _, config: config.rules.delay_window - 1),
+            ],
+        ),
+        Chart(
+            "Ranging partners",
+            "satellites per superframe",
+            f"mean {overall.partners_mean:.1f}, fewest {overall.partners_min}",
+            [
+                measured("mean", "mean", "partners_mean"),
+                measured("fewest", "worst", "partners_min"),
+                limit("minimum", lambda _, config: config.rules.min_ranging_links),
+            ],
+        ),
+        Chart(
+            "PDOP",
+            "ratio, lower is better",
+            _pdop_summary(overall),
+            [measured("mean", "mean", "pdop_mean"), measured("worst", "worst", "pdop_max")],
+        ),
+        Chart(
+            "Link use",
+            "% of satellite slots",
+            f"mean {overall.link_use:.1%}",
+            [measured("in use", "mean", "link_use", 100), limit("capacity", lambda *_: 100)],
+        ),
+        Chart(
+            "Anchors",
+            "satellites in view of a station",
+            f"mean {overall.anchors:.1f}",
+            [measured("anchors", "mean", "anchors"), limit("fewest needed", _fewest_anchors)],
+        ),
+    ]
+
+
+def _pdop_summary(overall: Metrics) -> str:
+    if overall.pdop_mean is None or overall.pdop_max is None:
+        return "undefined"
+    return f"mean {overall.pdop_mean:.2f}, worst {overall.pdop_max:.2f}"
+
+
+def _present(part: PlanPart) -> int:
+    return sum(name not in part.absent for name in part.satellites)
+
+
+def _most_relays(part: PlanPart, config: Config) -> int:
+    """Each relay link takes a slot of one anchor and of one non-anchor."""
+    return config.timing.slots * min(len(part.anchors), _present(part) - len(part.anchors))
+
+
+def _fewest_anchors(part: PlanPart, config: Config) -> int:
+    """With fewer, the anchors' slots cannot cover the relays that the delay rule asks for."""
+    slots = config.timing.slots
+    relays_each = slots // config.rules.delay_window
+    return ceil(_present(part) * relays_each / (slots + relays_each))

@@ -1,0 +1,84 @@
+"""The report: one HTML page that needs no other file and no network."""
+
+from base64 import b64encode
+from hashlib import sha256
+from importlib.resources import files
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from islplan.report import wording
+from islplan.report.amendments import window_amendments
+from islplan.report.health import health_charts, overall_metrics
+from islplan.report.payload import payload
+from islplan.report.readiness import assess
+from islplan.report.revisions import window_history
+from islplan.report.users import FATES, user_accounts
+from islplan.runs.check import Verdict
+from islplan.runs.run import Run
+
+REPORT = "report.html"
+
+_STYLES = ("page.css", "charts.css", "state.css")
+# Joined into one module, so each may use what those before it define.
+_SCRIPTS = ("dom.js", "plan.js", "picker.js", "charts.js", "grid.js", "globe.js", "main.js")
+
+
+def write_report(run: Run, verdict: Verdict, path: Path) -> None:
+    """Write the page. The same run and verdict give the same bytes."""
+    path.write_bytes(_render(run, verdict).encode("utf-8", errors="replace"))
+
+
+def _render(run: Run, verdict: Verdict) -> str:
+    windows = run.windows
+    histories = [window_history(window) for window in windows]
+    overall = overall_metrics(run)
+    charts, accounts = health_charts(run, overall), user_accounts(run)
+    amendments = [
+        amendment
+        for window, history in zip(windows, histories, strict=True)
+        for amendment in window_amendments(window, history)
+    ]
+    template = _environment().get_template("page.html.j2")
+    return template.render(
+        windows=windows,
+        verdict=verdict,
+        readiness=assess(run, verdict),
+        overall=overall,
+        charts=charts,
+        accounts=accounts,
+        fates=FATES,
+        amendments=sorted(amendments, key=lambda each: each.manifest.issued)[::-1],
+        blocks=payload(run, verdict, histories, charts, accounts),
+        style=_joined(_STYLES),
+        script=_joined(_SCRIPTS),
+    )
+
+
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("islplan.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "moment": wording.moment,
+        "period": wording.period,
+        "counted": wording.counted,
+        "share": wording.share,
+        "grouped": "{:,}".format,
+        "policy_hash": _policy_hash,
+    }
+    return environment
+
+
+def _joined(names: tuple[str, ...]) -> str:
+    static = files("islplan.report") / "static"
+    return "\n".join((static / name).read_text(encoding="utf-8") for name in names)
+
+
+def _policy_hash(source: str) -> str:
+    """Return the name by which a Content-Security-Policy allows exactly this inline text."""
+    return "sha256-" + b64encode(sha256(source.encode()).digest()).decode()

@@ -1,0 +1,153 @@
+"""The data that the page's script reads (static/plan.js): JSON, tables and positions, deflated."""
+
+import json
+import zlib
+from base64 import b64encode
+from collections.abc import Iterator, Sequence
+from itertools import groupby, pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from islplan.orbits.modelled import Instants
+from islplan.report.health import Chart
+from islplan.report.revisions import History, Revision
+from islplan.report.users import FATES, UserAccount
+from islplan.runs.check import Verdict
+from islplan.runs.run import Run, RunWindow
+
+# One rewrite of a whole week of 30 satellites. More history would take that page past 10 MB.
+MAX_SUPERSEDED_CELLS = 6_500_000
+_POSITION_STEP_KM = 100
+
+
+def payload(
+    run: Run,
+    verdict: Verdict,
+    histories: Sequence[History],
+    charts: Sequence[Chart],
+    accounts: Sequence[UserAccount],
+) -> dict[str, str]:
+    """Return the page's data blocks by name, in base64, which no name can break out of."""
+    states = [(place, each) for place, history in enumerate(histories) for each in history.values()]
+    breached_s = {finding.state_s for finding in verdict.breaches}
+    held = _held([revisions for _, revisions in states])
+    cells, offsets = _cells(held)
+    starts_s = [revisions[-1].part.start for _, revisions in states]
+    index = {
+        "cellBytes": cells.itemsize,
+        "positionStepKm": _POSITION_STEP_KM,
+        "windows": [_window(window) for window in run.windows],
+        "states": [
+            {
+                "start": start_s,
+                "window": place,
+                "breached": start_s in breached_s,
+                "revisions": [_revision(each, offsets.get(each)) for each in revisions],
+            }
+            for start_s, (place, revisions) in zip(starts_s, states, strict=True)
+        ],
+        "charts": [{"unit": chart.unit, "lines": chart.lines} for chart in charts],
+        "users": [_timeline(account, starts_s) for account in accounts],
+    }
+    positions = b"".join(each.tobytes() for w in run.windows for each in _positions(run, w))
+    return {
+        "index": _packed(json.dumps(index, separators=(",", ":")).encode()),
+        # Tables hardly repeat, so the search for long matches would only cost time.
+        "cells": _packed(cells.tobytes(), zlib.Z_HUFFMAN_ONLY),
+        "positions": _packed(positions),
+    }
+
+
+def _packed(data: bytes, strategy: int = zlib.Z_DEFAULT_STRATEGY) -> str:
+    packer = zlib.compressobj(strategy=strategy)
+    return b64encode(packer.compress(data) + packer.flush()).decode()
+
+
+def _held(states: Sequence[list[Revision]]) -> list[Revision]:
+    """Return the revisions whose tables go in: the current, and the most recently superseded."""
+    held = [revisions[-1] for revisions in states]
+    superseded = [pair for each in states for pair in pairwise(each)]
+    superseded.sort(key=lambda pair: (-pair[1].issued_s, -pair[1].version))
+    room = MAX_SUPERSEDED_CELLS
+    for old, _ in superseded:
+        room -= 0 if old.tables is None else old.tables.size
+        if room < 0:
+            break
+        held.append(old)
+    return held
+
+
+def _cells(held: Sequence[Revision]) -> tuple[NDArray[np.unsignedinteger], dict[Revision, int]]:
+    """Return the tables end to end, and where each revision's begin.
+
+    As in contacts.csv, a link is stored once, at its first end. A cell is that end's partner,
+    which is never 0, or else 0.
+    """
+    blocks, offsets, offset = [np.zeros(0, np.int16)], {}, 0
+    for revision in held:
+        if (tables := revision.tables) is not None:
+            own = np.arange(tables.shape[1])[:, None]
+            blocks.append(np.where(tables > own, tables, 0).ravel())
+            offsets[revision], offset = offset, offset + tables.size
+    cells = np.concatenate(blocks)
+    return cells.astype("<u1" if cells.max(initial=0) < 256 else "<u2"), offsets
+
+
+def _window(window: RunWindow) -> dict[str, Any]:
+    config, timing = window.config, window.config.timing
+    return {
+        "id": window.id,
+        "stateS": timing.state_s,
+        "slotS": timing.slot_s,
+        "slots": timing.slots,
+        "superframes": timing.superframes,
+        "satellites": config.satellite_names,
+        "nodes": [
+            {"name": node.name, "user": node.user}
+            for part in window.parts[:1]
+            for node in part.nodes
+        ],
+        "stations": [
+            {"name": each.name, "latitude": each.latitude_deg, "longitude": each.longitude_deg}
+            for each in config.stations
+        ],
+    }
+
+
+def _revision(revision: Revision, offset: int | None) -> dict[str, Any]:
+    part = revision.part
+    anchors = set(part.anchors)
+    return {
+        "version": revision.version,
+        "offset": offset,
+        "repeats": revision.repeats,
+        "anchors": "".join("01"[name in anchors] for name in part.satellites),
+        "absent": list(part.absent.items()),
+        "fewInView": list(part.few_in_view.items()),
+        "degraded": [(d.satellite, d.rule, d.achieved, d.cause) for d in part.degraded],
+        "gap": part.metrics.gap_max,
+        "proven": part.metrics.superframes_optimal == part.metrics.superframes_solved,
+    }
+
+
+def _timeline(account: UserAccount, starts_s: Sequence[int]) -> dict[str, list[int]]:
+    fates = (fate for fate in FATES if fate in account.by_state)
+    return {fate: [account.by_state[fate][start_s] for start_s in starts_s] for fate in fates}
+
+
+def _positions(run: Run, window: RunWindow) -> Iterator[NDArray[np.int16]]:
+    """Yield (states, S + N, 3), Earth-fixed at mid-state, in steps. The origin means unknown."""
+    parts = window.parts
+    nodes = [node.name for part in parts[:1] for node in part.nodes]
+    names = [*window.config.satellite_names, *nodes]
+    for _, group in groupby(parts, run.knowledge_for):
+        alike = list(group)
+        sky = run.sky_for(alike[0])
+        instants = Instants(np.array([(part.start + part.end) / 2 for part in alike]))
+        steps = np.stack([sky.earth_fixed_km(name, instants) for name in names], axis=1)
+        steps = np.nan_to_num(steps) / _POSITION_STEP_KM
+        # What lies too far for 16 bits is drawn at the rim anyway: only its direction counts.
+        steps /= np.maximum(1, np.abs(steps).max(axis=2, keepdims=True) / np.iinfo(np.int16).max)
+        yield np.rint(steps).astype("<i2")

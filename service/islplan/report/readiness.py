@@ -1,0 +1,113 @@
+"""Can I uplink this? The verdict, and all that an operator should know before acting on it."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal, NamedTuple
+
+from islplan.messages.plans import Degradation, PlanPart
+from islplan.planning.rules import Rules
+from islplan.report.wording import Stretch, counted, moment, period, stretches
+from islplan.runs.check import Verdict
+from islplan.runs.run import Run, RunWindow
+
+Level = Literal["ready", "caution", "stop"]
+
+
+class Shortfall(NamedTuple):
+    """A rule that some satellites miss by the same amount, for the same cause."""
+
+    satellites: tuple[str, ...]
+    effect: str
+    cause: str
+
+
+@dataclass(frozen=True)
+class DegradedFacts:
+    shortfalls: tuple[Shortfall, ...]
+    outages: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Readiness:
+    level: Level
+    headline: str
+    detail: str
+    degraded: list[Stretch[DegradedFacts]]
+    sparse: list[Stretch[str]]
+    """States in which a satellite sees too few others to reach the ranging minimum."""
+    notes: list[str]
+
+
+def assess(run: Run, verdict: Verdict) -> Readiness:
+    planned = [(window, part) for window in run.windows for part in window.parts]
+    degraded = [(p, _degraded_facts(run, window, p)) for window, p in planned if p.degraded]
+    sparse = [(part, _few_in_view(part)) for _, part in planned if part.few_in_view]
+    return Readiness(
+        *_conclusion(verdict, list(_concerns(run))),
+        degraded=list(stretches(degraded)),
+        sparse=list(stretches(sparse)),
+        notes=list(_notes(run)),
+    )
+
+
+def _conclusion(verdict: Verdict, concerns: list[str]) -> tuple[Level, str, str]:
+    if not verdict.passed:
+        breaches = counted(len(verdict.breaches), "breach", "breaches")
+        return "stop", "Do not uplink", f"The verifier found {breaches}."
+    passed = f"The verifier found no breach in {counted(verdict.states, 'state')}."
+    if concerns:
+        return "caution", "Verified: review before uplink", f"{passed} {'; '.join(concerns)}."
+    return "ready", "Ready to uplink", f"{passed} No rule is relaxed."
+
+
+def _concerns(run: Run) -> Iterator[str]:
+    """Yield what keeps a plan that breaks no rule from being plainly ready."""
+    parts = run.parts
+    if degraded := sum(bool(part.degraded) for part in parts):
+        yield f"{counted(degraded, 'state is', 'states are')} degraded"
+    if absent := {name for part in parts for name in part.absent if name in part.satellites}:
+        yield f"{counted(len(absent), 'satellite is', 'satellites are')} left out of some states"
+    chances = (chance for window in run.windows for chance in window.manifest.uplink)
+    if unreached := {chance.satellite for chance in chances if chance.route == "none"}:
+        yield f"{counted(len(unreached), 'satellite')} cannot be reached in time"
+    if run.alerts:
+        yield f"{counted(len(run.alerts), 'alert was', 'alerts were')} raised"
+
+
+def _degraded_facts(run: Run, window: RunWindow, part: PlanPart) -> DegradedFacts:
+    alike = defaultdict(list)
+    for each in part.degraded:
+        alike[_effect(each, window.config.rules), each.cause].append(each.satellite)
+    outages = (
+        f"{outage.kind} {outage.name}"
+        for outage in run.knowledge_for(part).outages
+        if outage.start_s < part.end and part.start < outage.end_s
+    )
+    return DegradedFacts(
+        tuple(Shortfall(tuple(names), *why) for why, names in alike.items()),
+        tuple(dict.fromkeys(outages)),
+    )
+
+
+def _effect(degradation: Degradation, rules: Rules) -> str:
+    if degradation.rule == "delay":
+        return f"a wait of {counted(degradation.achieved, 'slot')} (limit {rules.delay_window - 1})"
+    return f"{counted(degradation.achieved, 'partner')} (minimum {rules.min_ranging_links})"
+
+
+def _few_in_view(part: PlanPart) -> str:
+    return ", ".join(f"{name} sees {count}" for name, count in part.few_in_view.items())
+
+
+def _notes(run: Run) -> Iterator[str]:
+    windows = run.windows
+    for alert in run.alerts:
+        yield f"Alert at {moment(alert.at)} ({alert.code}): {alert.text}"
+    for earlier, later in pairwise(window.manifest for window in windows):
+        if earlier.end < later.start:
+            yield f"There is no plan from {period(earlier.end, later.start)}."
+    for window in windows:
+        about = f"Window {window.id}: " if len(windows) > 1 else ""
+        yield from (about + warning for warning in window.manifest.warnings)

@@ -1,0 +1,96 @@
+"""Did the users get what they asked for?
+
+Statuses come from the offers topic and not from the manifest: a replacement offer that is
+rejected, or still open, changes them without a new version.
+"""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+
+from islplan.messages.inbound import Request
+from islplan.messages.offers import Offer, Unmet
+from islplan.report.wording import counted, moment
+from islplan.runs.run import Run, RunWindow
+
+FATES = ("accepted", "undecided", "rejected", "expired", "cancelled", "withdrawn", "unmet")
+
+
+@dataclass
+class UserAccount:
+    """One user's links over every window."""
+
+    name: str
+    requests: list[str] = field(default_factory=list)
+    requested: int = 0
+    offered: int = 0
+    totals: Counter[str] = field(default_factory=Counter)
+    """By fate."""
+    reasons: Counter[tuple[str, str]] = field(default_factory=Counter)
+    """By fate and reason, for the links that are not flown."""
+    by_state: dict[str, Counter[int]] = field(default_factory=lambda: defaultdict(Counter))
+    """By fate, then by the state's start."""
+    warnings: list[str] = field(default_factory=list)
+
+
+def user_accounts(run: Run) -> list[UserAccount]:
+    accounts: dict[str, UserAccount] = {}
+    for window in run.windows:
+        for tally in window.manifest.users:
+            account = accounts.setdefault(tally.user, UserAccount(tally.user))
+            _add_window(account, window, tally.requested)
+    return list(accounts.values())
+
+
+def _add_window(account: UserAccount, window: RunWindow, requested: int) -> None:
+    offers = [offer for offer in window.offers if offer.user == account.name]
+    totals = _add_contacts(account, window, offers)
+    account.requested += requested
+    account.offered += totals.total()
+    # A withdrawn link is wanted again, so it is either replaced or unmet.
+    totals["unmet"] = max(0, requested - totals.total() + totals["withdrawn"])
+    account.totals += totals
+    for unmet in _still_unmet(window, offers) if totals["unmet"] else ():
+        account.by_state["unmet"][unmet.state] += unmet.count
+        account.reasons["unmet", unmet.reason] += unmet.count
+    if standing := window.requests.get(account.name):
+        account.requests = list(dict.fromkeys([*account.requests, _described(standing.request)]))
+    warnings = (text for offer in offers for text in offer.warnings)
+    account.warnings = list(dict.fromkeys([*account.warnings, *warnings]))
+
+
+def _add_contacts(account: UserAccount, window: RunWindow, offers: list[Offer]) -> Counter[str]:
+    # Withdrawals go last, as nothing follows one.
+    notices = (n for n in (*window.outcomes, *window.withdrawals) if n.user == account.name)
+    outcomes = {contact.id: contact for notice in notices for contact in notice.contacts}
+    totals: Counter[str] = Counter()
+    for offer in offers:
+        usual_reasons = {
+            "undecided": f"the offer is open until {moment(offer.deadline)}",
+            "rejected": "the user turned them down",
+            "expired": "no answer came by the deadline",
+        }
+        for contact in offer.contacts:
+            outcome = outcomes.get(contact.id)
+            fate = outcome.status if outcome and outcome.status != "offered" else "undecided"
+            totals[fate] += 1
+            account.by_state[fate][window.config.timing.floor(contact.start)] += 1
+            if reason := (outcome and outcome.reason) or usual_reasons.get(fate):
+                account.reasons[fate, reason] += 1
+    return totals
+
+
+def _still_unmet(window: RunWindow, offers: list[Offer]) -> list[Unmet]:
+    """Return what is unmet in each state according to the last offer that covers the state."""
+    last_offer: dict[int, str] = {}
+    for offer in offers:
+        last_offer |= {window.config.timing.floor(c.start): offer.offer for c in offer.contacts}
+        last_offer |= {unmet.state: offer.offer for unmet in offer.unmet}
+    return [u for offer in offers for u in offer.unmet if last_offer[u.state] == offer.offer]
+
+
+def _described(request: Request) -> str:
+    links = f"{counted(request.count, 'link')} of {counted(request.duration_slots, 'slot')}"
+    states = "state" if request.interval_states == 1 else f"{request.interval_states} states"
+    which = "any of " if request.aggregate else "each of "
+    nodes = which * (len(request.nodes) > 1) + ", ".join(request.nodes)
+    return f"{links} every {states}, for {nodes}"
