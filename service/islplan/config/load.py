@@ -41,6 +41,11 @@ def load_service_settings(
     return _validated(model, _layered(source, overrides).get(_SERVICE, {}), "[service] settings")
 
 
+def preset_config(name: str, overrides: Sequence[str] = ()) -> Config:
+    """Return a preset, untouched by the environment or by a file of the same name."""
+    return with_overrides(_validated(Config, _preset_table(name, "not a preset"), name), overrides)
+
+
 def with_overrides(config: Config, overrides: Sequence[str]) -> Config:
     """Return a configuration with `section.key=value` overrides, and nothing else, applied."""
     table = config.model_dump(mode="json")

@@ -1,0 +1,144 @@
+"""Any order of requests, decisions, ticks, outages, results and restarts keeps the promises."""
+
+from collections import Counter
+
+from hypothesis import HealthCheck, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
+
+from islplan.booking.planner import Planner
+from islplan.messages.codec import encode
+from islplan.runs.check import check_run
+from islplan.runs.contacts import part_contacts
+from tests.harness import START_S, STATE_S, Core
+
+FREEZE_S = 300
+SMALL = (
+    'walker=[{prefix="M", satellites=12, planes=3, phasing=1, altitude_km=21528,'
+    " inclination_deg=55, cone_deg=90}]",
+    "satellites=[]",
+    "timing.superframe_s=150",
+    "timing.slot_s=15",
+    "rules.min_ranging_links=3",
+    "rules.delay_window=5",
+    "schedule.decision_s=300",
+    f"schedule.freeze_s={FREEZE_S}",
+)
+NODES = {"one": ["GEO1"], "pair": ["IGSO1", "IGSO2"], "group": ["L3", "L4", "L5"]}
+users = st.sampled_from(sorted(NODES))
+
+
+class Booking(RuleBasedStateMachine):
+    @initialize(refill=st.booleans())
+    def start(self, refill):
+        self.core = Core(*SMALL, f"schedule.refill={refill}", now_s=START_S - 1200, solve=False)
+        self.accepted, self.rejected = set(), set()
+        self.trusting, self.automatic = {}, {}
+        self.checked = 0
+        self.published = {}
+        for user in NODES:
+            self.request(user, 2, auto_accept=user == "pair")
+        self.plan(0, 3)
+        self.core.solve_all()
+
+    @rule(user=users, count=st.integers(1, 3), auto_accept=st.booleans())
+    def request(self, user, count, auto_accept):
+        options = {"aggregate": user == "group", "duration_slots": 1 + (user == "group")}
+        self.core.request(user, *NODES[user], count=count, auto_accept=auto_accept, **options)
+        self.trusting[user] = auto_accept
+
+    @rule(user=users)
+    def cancel(self, user):
+        self.core.cancel(user)
+
+    @rule(first=st.integers(0, 4), states=st.integers(1, 3))
+    def plan(self, first, states):
+        self.core.plan(first, states)
+        for window in self.core.planner.overview().windows:
+            self.automatic.setdefault(window.id, dict(self.trusting))
+
+    @precondition(lambda self: self.core.jobs)
+    @rule(everything=st.booleans(), pick=st.integers(0, 9))
+    def solve(self, everything, pick):
+        self.core.solve_next(pick % len(self.core.jobs))
+        if everything:
+            self.core.solve_all()
+
+    @rule(back=st.integers(0, 3), accept=st.booleans(), step=st.sampled_from([None, 1, 2, 3]))
+    def decide(self, back, accept, step):
+        offers = [offer for offer in self.core.all("offer") if offer.contacts]
+        offer = offers[-1 - back % len(offers)]
+        contacts = offer.contacts[::step]
+        receipt = self.core.decide(offer, "accept" if accept else "reject", step and contacts)
+        if receipt.outcome == "applied":
+            undecided = {contact.id for contact in contacts} - self.accepted - self.rejected
+            (self.accepted if accept else self.rejected).update(undecided)
+
+    @rule(seconds=st.sampled_from([1, 150, 300, 450]))
+    def tick(self, seconds):
+        self.core.tick(self.core.planner.now_s + seconds)
+
+    @rule(pick=st.integers(0, 30), first=st.integers(0, 3), kind=st.sampled_from("oor"))
+    def outage(self, pick, first, kind):
+        contacts = self.core.all("offer")[pick % 3].contacts
+        satellite = contacts[pick % len(contacts)].satellite if contacts else "M01"
+        kind = {"o": "outage", "r": "restore"}[kind]
+        self.core.outage(first, first + 2, kind=kind, satellite=satellite)
+
+    @rule()
+    def restart(self):
+        self.core.restart()
+
+    @invariant()
+    def published_parts_keep_the_promises(self):
+        parts, self.checked = self.core.all("part")[self.checked :], len(self.core.all("part"))
+        for part in parts:
+            if earlier := self.published.get(part.start):
+                assert earlier.window == part.window, "two plans for one state"
+                assert part.start >= self.core.planner.now_s + FREEZE_S, "changed while frozen"
+                assert encode(earlier) != encode(part)
+            self.published[part.start] = part
+            for contact in part.contacts:
+                silent_yes = self.automatic[part.window][contact.user]
+                assert contact.id in self.accepted or silent_yes
+                assert contact.id not in self.rejected
+            group = dict.fromkeys(NODES["group"], "group")
+            held = Counter(
+                (group.get(name, name), time_s)
+                for row in part_contacts(part)
+                for time_s in range(row.start_s, row.end_s, part.slot_s)
+                for name in (row.a, row.b)
+            )
+            assert max(held.values()) == 1, "double booking"
+
+    def teardown(self):
+        if not hasattr(self, "core"):
+            return
+        core = self.core
+        core.solve_all()
+        core.tick(max(core.planner.now_s, START_S + 10 * STATE_S) + 300)
+        core.solve_all()
+        self.published_parts_keep_the_promises()
+
+        withdrawn = {c.id for each in core.all("withdrawal") for c in each.contacts}
+        assert self.accepted - withdrawn <= set(core.flying()), "an accepted contact was lost"
+        assert all(window.version for window in core.planner.overview().windows)
+        assert not [status for status in core.all("window") if status.phase == "failed"]
+        assert {alert.code for alert in core.all("alert")} <= {"frozen-breach"}
+        alerted = {state_s for alert in core.all("alert") for state_s in alert.states}
+        assert {breach.state_s for breach in check_run(core.run()).breaches} <= alerted
+
+        unbroken = Planner()
+        for incoming, outgoing in core.history:
+            assert unbroken.handle(incoming) == outgoing, "a restart changed the outputs"
+
+
+TestBooking = Booking.TestCase
+TestBooking.settings = settings(
+    max_examples=25,
+    stateful_step_count=25,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
