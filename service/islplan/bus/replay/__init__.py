@@ -1,0 +1,1 @@
+"""Running a recording again: to the byte, under changed settings, or into a live bus."""
