@@ -29,6 +29,16 @@ def test_another_code_page_is_refused_rather_than_guessed(word, encoding):
         decode_text(f"user\n{word}\n".encode(encoding), "f")
 
 
+def test_utf8_with_a_stray_legacy_byte_is_refused_rather_than_garbled():
+    with pytest.raises(InputError, match="save the file as UTF-8"):
+        decode_text(TEXT.encode() + TEXT.encode("cp1252"), "f")
+
+
+def test_xml_is_read_in_the_code_page_that_it_declares():
+    text = '<?xml version="1.0" encoding="GBK"?><a>\u5317\u6597</a>'
+    assert decode_text(text.encode("gbk"), "f") == text
+
+
 def test_utf16_cut_inside_a_character_is_refused():
     with pytest.raises(InputError, match="truncated"):
         decode_text(TEXT.encode("utf-16")[:-1], "f")

@@ -52,6 +52,10 @@ def test_one_object_with_one_node_needs_no_lists(nodes):
     assert request.nodes == ("44231",)
 
 
+def test_an_angle_may_have_three_decimals_and_a_decimal_comma():
+    assert read("user;nodes;count;cone_deg\na;5;1;12,125\n")[0].cone_deg == 12.125
+
+
 def test_a_file_may_ask_for_nothing():
     assert read("[]") == read("user,nodes,count\n") == []
 

@@ -31,6 +31,7 @@ HABITS = {
     "old mac": lambda text: text.replace("\n", "\r"),
     "blank rows": lambda text: "\n" + text.replace("\n", "\n \n"),
     "no last line end": str.rstrip,
+    "no-break spaces": lambda text: text.replace(" ", "\xa0"),
     "lower case": str.lower,
     "title": lambda text: f"Orbites, d\xe9cembre\n{text}".encode("cp1252"),
     "chinese title": lambda text: f"\u5317\u6597\u661f\u5386\n{text}".encode("gbk"),
@@ -112,6 +113,11 @@ def test_a_fuzzed_file_is_read_or_refused_but_never_crashes(label, rounds=500):
 def test_other_files_are_refused_for_what_they_are(content, cause):
     with pytest.raises(InputError, match=cause):
         read(content)
+
+
+def test_two_formats_in_one_file_are_refused():
+    with pytest.raises(InputError, match="holds both TLE and SP3"):
+        read(EVERY_FORMAT["TLE"] + EVERY_FORMAT["SP3"])
 
 
 BOMBS = """

@@ -10,7 +10,7 @@ import numpy as np
 import typer
 
 from islplan.inputs.errors import InputError
-from islplan.inputs.text import read_file
+from islplan.inputs.text import inert_cell, read_file
 from islplan.inputs.times import parse_time
 from islplan.orbits.catalogue import Catalogue
 from islplan.orbits.identifiers import canonical_id
@@ -48,7 +48,7 @@ def positions(
             envvar="ISLPLAN_MAX_ELEMENT_AGE_DAYS",
             help="Use no TLE or OMM further than this from its epoch.",
         ),
-    ] = 14.0,
+    ] = 30.0,
 ) -> None:
     """Print where each object of an ephemeris file is at one time.
 
@@ -67,7 +67,7 @@ def positions(
         if np.isnan(position_km := located.positions_km[0]).any():
             print(f"{object_id}: no position: {located.why_unknown(0)}", file=sys.stderr)
         else:
-            table.writerow([_inert(object_id), *(f"{km:.6f}" for km in position_km)])
+            table.writerow([inert_cell(object_id), *(f"{km:.6f}" for km in position_km)])
 
 
 def _read(files: list[Path]) -> tuple[Catalogue, list[str]]:
@@ -80,8 +80,3 @@ def _read(files: list[Path]) -> tuple[Catalogue, list[str]]:
         for warning in file.warnings:
             print(f"warning: {path}: {warning}", file=sys.stderr)
     return catalogue, list(object_ids.values())
-
-
-def _inert(cell: str) -> str:
-    """Keep a spreadsheet from running a name as a formula."""
-    return f"'{cell}" if cell.startswith(("=", "+", "-", "@")) else cell

@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from islplan.inputs.errors import InputError
@@ -18,8 +19,16 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
-# Western text has accented letters one or two at a time; other scripts come in runs.
-_OTHER_SCRIPT = re.compile(rb"[\x80-\x9f\xa1-\xff]{3}|[\x81\x8d\x8f\x90\x9d]")
+# Western text has accented letters one or two at a time; other scripts come in runs. The second
+# pattern is bytes that Windows-1252 lacks, and the third is UTF-8 mixed in.
+_OTHER_SCRIPT = re.compile(
+    rb"[\x80-\x9f\xa1-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[\xc2-\xc5][\x80-\xbf]"
+)
+_DECLARED = re.compile(
+    rb"""<\?xml[^>]{0,60}encoding=["']"""
+    rb"((?:windows-|cp|iso-8859-|gb)\d{1,5}|gbk|big5|shift.jis|euc-[a-z]{2}|koi8-[ru])",
+    re.IGNORECASE,
+)
 _FILLED_LINE = re.compile(r"\S.*")
 _QUOTED_LENGTH = 60
 
@@ -45,9 +54,10 @@ def check_size(size_bytes: int, limit_bytes: int, name: str) -> None:
 def decode_text(data: bytes, name: str, *, mark_unreadable: bool = False) -> str:
     """Return the text, with "\\n" line ends and no byte-order marks.
 
-    Reads UTF-8, -16 and -32, and failing those Windows-1252. Text that is plainly in some other
-    code page is refused, since the bytes do not say which; with `mark_unreadable`, its letters
-    become `UNREADABLE` instead, for formats in which they can only be remarks.
+    Reads UTF-8, -16 and -32, the code page that XML declares, and failing those Windows-1252. Text
+    that is plainly in some other code page is refused, since the bytes do not say which; with
+    `mark_unreadable`, its letters become `UNREADABLE` instead, for formats in which they are
+    mostly remarks.
     """
     encoding = _wide_encoding(data)
     try:
@@ -84,11 +94,15 @@ def _wide_encoding(data: bytes) -> str | None:
 def _decode_legacy(data: bytes, name: str, mark_unreadable: bool) -> str:
     _refuse_binary(b"\0" in data, name)
     data = data.removeprefix(codecs.BOM_UTF8)
+    if declared := _DECLARED.match(data):
+        with suppress(LookupError, ValueError):
+            return data.decode(declared[1].decode())
     other = _OTHER_SCRIPT.search(data)
     if not other:
         return data.decode("cp1252")
     if mark_unreadable:
-        return data.decode("ascii", errors="replace")
+        # In Shift JIS a letter's second byte can be a backslash, which would break JSON.
+        return data.decode("ascii", errors="replace").replace(UNREADABLE + "\\", UNREADABLE)
     line = data.count(b"\n", 0, other.start()) + 1
     raise InputError(f"{name}, line {line}: text in an unknown code page; save the file as UTF-8")
 
@@ -119,3 +133,8 @@ def check_line_count(text: str, name: str) -> None:
 def quoted(text: str) -> str:
     """Return a user's text fit for an error message: short, quoted, with no control codes."""
     return repr(text[:_QUOTED_LENGTH]) + ("..." if len(text) > _QUOTED_LENGTH else "")
+
+
+def inert_cell(text: str) -> str:
+    """Return text that a spreadsheet will not run as a formula."""
+    return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text

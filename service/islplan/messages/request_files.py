@@ -1,6 +1,7 @@
 """Requests from a file: JSON, JSON Lines, or a table as a spreadsheet saves it."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping
 
 from pydantic import ValidationError
@@ -13,8 +14,8 @@ from islplan.messages.inbound import Request
 
 MAX_REQUEST_FILE_BYTES = 8 * 2**20
 
-_NUMBERS = ("interval_states", "duration_slots", "count", "terminals", "cone_deg")
-_REMARKS = ("note", "notes", "comment", "comments")
+_COUNTS = ("interval_states", "duration_slots", "count", "terminals")
+_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 _NODE_SEPARATOR = re.compile(r"[,;|\n]")
 _GROUPED_DIGITS = re.compile(r"[1-9]\d{0,2}([.,]\d{3})+")
 # Names such as "ISS (ZARYA)" hold spaces, so spaces separate only words that look like ids.
@@ -61,9 +62,12 @@ def _tidied(record: Mapping[str, object]) -> dict[str, object]:
     fields = {key: value for key, value in record.items() if key not in _REMARKS}
     if isinstance(nodes := fields.get("nodes"), str | int):
         fields["nodes"] = _nodes(nodes) if isinstance(nodes, str) else [nodes]
-    for key in _NUMBERS:
+    if isinstance(user := fields.get("user"), str):
+        fields["user"] = unicodedata.normalize("NFC", user)
+    for key in (*_COUNTS, "cone_deg"):
         if isinstance(number := fields.get(key), str):
-            _refuse_grouped_digits(key, number, "write the number without the separator")
+            if key in _COUNTS:
+                _refuse_grouped_digits(key, number, "write the number without the separator")
             fields[key] = number.replace(",", ".")
     return fields
 

@@ -1,6 +1,7 @@
 """The names of objects, and when two of them are the same."""
 
 import re
+import unicodedata
 
 _SP3_ID = re.compile(r"([A-Z]) ?0*(\d{1,2})", re.ASCII)
 # Alpha-5 writes the ten-thousands from 10 up as a letter, leaving out I and O.
@@ -15,7 +16,7 @@ def canonical_id(text: str) -> str:
     Letter case, spacing, zero padding and the spelling of an Alpha-5 number or a COSPAR id do not
     matter: "c1" is "C01", "00005" is "5", "A0001" is "100001", "98067A" is "1998-067A".
     """
-    tidy = " ".join(text.upper().split())
+    tidy = " ".join(unicodedata.normalize("NFKC", text).upper().split())
     if tidy.isascii() and tidy.isdigit():
         return tidy.lstrip("0") or "0"
     if match := _ALPHA5.fullmatch(tidy):

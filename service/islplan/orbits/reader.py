@@ -22,6 +22,8 @@ MAX_FILE_BYTES = 64 * 2**20
 MAX_ELEMENT_SETS_PER_FILE = 200_000
 
 _HEAD_LENGTH = 16_384
+# TLEs at the top of another format's file must not pass for title lines.
+_FIRST_TLE_LENGTH = 160
 _MOST_WARNINGS = 20
 _FORMATS = "TLE, OMM, OEM or SP3"
 _OMM_HEADINGS = [key.lower() for key in omm.REQUIRED_KEYS]
@@ -49,6 +51,7 @@ class EphemerisFile:
 def read_ephemeris(data: bytes, name: str) -> EphemerisFile:
     """Return a file's contents, or raise InputError. `name` is used only in errors."""
     text = decode_text(unpack(data, name, MAX_FILE_BYTES), name, mark_unreadable=True)
+    text = text.replace("\xa0", " ")  # as copied from a web page
     warnings: list[str] = []
     sources: tuple[ElementSet | Track, ...]
     if sampled := _sampled_format(text, name, warnings):
@@ -57,6 +60,8 @@ def read_ephemeris(data: bytes, name: str) -> EphemerisFile:
     else:
         label, sets = _element_format(text, name)
         sources = tuple(_all(sets, MAX_ELEMENT_SETS_PER_FILE, "element sets", name))
+    if label != "TLE" and _TLE.search(text, 0, _FIRST_TLE_LENGTH):
+        raise InputError(f"{name}: holds both TLE and {label}; give each in a file of its own")
     if not sources:
         raise InputError(f"{name}: this {label} file holds no usable orbit")
     if len(warnings) > _MOST_WARNINGS:

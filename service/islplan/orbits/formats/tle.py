@@ -36,7 +36,7 @@ def read_tle(text: str, name: str) -> Iterator[ElementSet]:
     first: tuple[int, str] | None = None
     others = 0  # lines since the last set: names or titles
     sets = named_sets = number = 0
-    for number, line in filled_lines(text.replace("\xa0", " "), name):
+    for number, line in filled_lines(text, name):
         if line.startswith("#"):
             continue
         kind = line[0] if ELEMENT_LINE.match(line) else None
