@@ -145,7 +145,9 @@ def test_an_independent_library_parses_the_packets(packets):
         [
             ccsdspy.PacketField("format", "uint", 8),
             ccsdspy.PacketField("table_crc", "uint", 32),
-            ccsdspy.PacketArray(name="segment", data_type="uint", bit_length=8, array_shape="expand"),
+            ccsdspy.PacketArray(
+                name="segment", data_type="uint", bit_length=8, array_shape="expand"
+            ),
             ccsdspy.PacketField("crc", "uint", 16),
         ]
     )
