@@ -1,0 +1,156 @@
+// The picked slot from far away: an orthographic view, to scale, fixed to the turning Earth.
+
+const EARTH_RADIUS_KM = 6378;
+const GLOBE_RADIUS_PX = 168;
+const DEGREE = Math.PI / 180;
+const KEY_TURN_DEG = 10;
+const LABEL_LETTER_PX = 6;
+const LABEL_HEIGHT_PX = 10;
+const LABEL_LETTERS = 12;
+const SHAPES = {
+  satellite: "m-4 0a4 4 0 1 0 8 0a4 4 0 1 0-8 0",
+  node: "m0-5 5 5-5 5-5-5z",
+  station: "m0-4 3.5 6h-7z",
+};
+
+// The point on the Earth that faces the reader.
+const facing = { latitude: 20, longitude: 0 };
+
+function onSphere(latitude, longitude, radiusKm) {
+  const across = radiusKm * Math.cos(latitude * DEGREE);
+  const up = radiusKm * Math.sin(latitude * DEGREE);
+  return [across * Math.cos(longitude * DEGREE), across * Math.sin(longitude * DEGREE), up];
+}
+
+/** Return a function from Earth-fixed km to pixels, with `depth` positive towards the reader. */
+function projection(rimKm) {
+  const { latitude, longitude } = facing;
+  const axes = [[0, longitude + 90], [latitude - 90, longitude], [latitude, longitude]];
+  const units = axes.map((direction) => onSphere(...direction, 1));
+  return (km) => {
+    const scale = GLOBE_RADIUS_PX / Math.max(rimKm, Math.hypot(...km));
+    const [x, y, depth] = units.map((unit) => scale * (unit[0] * km[0] + unit[1] * km[1] + unit[2] * km[2]));
+    return { x, y, depth };
+  };
+}
+
+function earth(project, radiusPx) {
+  const around = range(73).map((step) => 5 * step);
+  const circles = [
+    ...range(6).map((n) => around.map((angle) => [angle, 30 * n])),
+    ...range(5).map((n) => around.map((angle) => [30 * n - 60, angle])),
+  ];
+  const nearSide = (circle) =>
+    circle
+      .map((place) => project(onSphere(...place, EARTH_RADIUS_KM)))
+      .map(({ x, y, depth }, at) => `${at && depth > 0 ? "L" : "M"}${x.toFixed(1)} ${y.toFixed(1)}`)
+      .join("");
+  const graticule = svg("path", { class: "graticule", d: circles.map(nearSide).join("") });
+  return [svg("circle", { class: "earth", r: radiusPx }), graticule];
+}
+
+/** Draw a link, cut where it passes from behind the Earth's centre to before it. */
+function addLink(layers, one, other, style) {
+  const [far, near] = one.depth < other.depth ? [one, other] : [other, one];
+  const share = clamp(-far.depth / (near.depth - far.depth || 1), 0, 1);
+  const cut = `${far.x + share * (near.x - far.x)} ${far.y + share * (near.y - far.y)}`;
+  layers.far.push(svg("path", { class: `link ${style}`, d: `M${far.x} ${far.y}L${cut}` }));
+  layers.near.push(svg("path", { class: `link ${style}`, d: `M${cut}L${near.x} ${near.y}` }));
+}
+
+function bodies({ state, revision }, project, rimKm) {
+  const { satellites, names } = state.window;
+  return names.map((name, index) => {
+    const km = positionKm(state, index);
+    if (!km) return null;
+    const isSatellite = index < satellites.length;
+    const { mark, text } = isSatellite ? role(revision, index, name) : { mark: "node", text: "user" };
+    const distance = `${Math.round(Math.hypot(...km) / 1000) * 1000} km from the Earth's centre`;
+    const title = `${name}, ${text}; ${distance}${Math.hypot(...km) > rimKm ? ", drawn nearer" : ""}`;
+    const style = index === picked.satellite ? `${mark} picked` : mark;
+    return { ...project(km), name, title, style, index, shape: isSatellite ? "satellite" : "node" };
+  });
+}
+
+function stations(state, project) {
+  return state.window.stations.map(({ name, latitude, longitude }) => {
+    const point = project(onSphere(latitude, longitude, EARTH_RADIUS_KM));
+    return { ...point, name, title: `Station ${name}`, style: "station", shape: "station" };
+  });
+}
+
+function marker({ x, y, name, title, style, shape, index }) {
+  const attributes = { class: `body ${style}`, d: `M${x} ${y}${SHAPES[shape]}`, "data-name": name };
+  const element = svg("path", attributes, svg("title", {}, title));
+  if (shape === "satellite") element.onclick = () => pick({ satellite: index });
+  return element;
+}
+
+/** Name each point on a side where that covers no marker or other name, if there is one. */
+function labels(points) {
+  const taken = points.map(({ x, y }) => ({ x: x - 4, y: y - 4, width: 8, height: 8 }));
+  const overlap = (a, b) =>
+    a.x < b.x + b.width && b.x < a.x + a.width && a.y < b.y + b.height && b.y < a.y + a.height;
+  const isFree = (box) =>
+    Math.abs(box.x + box.width / 2) + box.width / 2 < GLOBE_RADIUS_PX + 22 &&
+    !taken.some((other) => overlap(box, other));
+  return points.flatMap(({ x, y, name, style }) => {
+    const text = name.length > LABEL_LETTERS ? `${name.slice(0, LABEL_LETTERS - 1)}…` : name;
+    const [width, height] = [text.length * LABEL_LETTER_PX, LABEL_HEIGHT_PX];
+    const sides = [-5, -15, 5].flatMap((down) => [[6, down], [-6 - width, down]]);
+    const corners = [...sides, [-width / 2, -16], [-width / 2, 6]];
+    const box = corners.map(([across, down]) => ({ x: x + across, y: y + down, width, height })).find(isFree);
+    if (!box) return [];
+    taken.push(box);
+    return svg("text", { class: style, x: box.x, y: box.y + height - 1.5 }, text);
+  });
+}
+
+function showGlobe() {
+  const view = inView();
+  const { state, revision } = view;
+  const radiiKm = state.window.satellites.map((_, index) => Math.hypot(...(positionKm(state, index) ?? [])));
+  const rimKm = 1.04 * Math.max(EARTH_RADIUS_KM, ...radiiKm);
+  const project = projection(rimKm);
+  const earthPx = (GLOBE_RADIUS_PX * EARTH_RADIUS_KM) / rimKm;
+  const inOrbit = bodies(view, project, rimKm);
+  const layers = { far: [], near: [] };
+  partnersIn(state, revision, picked.superframe)?.forEach((row, satellite) => {
+    const partner = row[picked.slot];
+    if (partner < satellite || !inOrbit[satellite] || !inOrbit[partner]) return;
+    const emphasis = [satellite, partner].includes(picked.satellite) ? " picked" : "";
+    addLink(layers, inOrbit[satellite], inOrbit[partner], linkKind(revision, satellite, partner) + emphasis);
+  });
+  const isSeen = (point) => point && (point.depth > 0 || Math.hypot(point.x, point.y) > earthPx);
+  const points = [...stations(state, project), ...inOrbit].filter(isSeen);
+  const markers = [...points].sort((a, b) => a.depth - b.depth).map(marker);
+  const drawn = [...layers.far, ...earth(project, earthPx), ...layers.near, ...labels(points), ...markers];
+  byId("globe").replaceChildren(...drawn);
+  byId("globe-title").textContent = `Links at ${secondText(slotStartS(state, picked.superframe, picked.slot))}`;
+}
+
+function turn(rightDeg, downDeg) {
+  facing.longitude -= rightDeg;
+  facing.latitude = clamp(facing.latitude + downDeg, -90, 90);
+  showGlobe();
+}
+
+function startGlobe() {
+  const globe = byId("globe");
+  const reachPx = GLOBE_RADIUS_PX + 24;
+  globe.setAttribute("viewBox", `${-reachPx} ${-reachPx + 14} ${2 * reachPx} ${2 * reachPx - 28}`);
+  const places = plan.windows[0].stations.map((each) => onSphere(each.latitude, each.longitude, 1));
+  const [x, y] = [0, 1].map((axis) => places.reduce((sum, place) => sum + place[axis], 0));
+  facing.longitude = Math.atan2(y, x) / DEGREE;
+  globe.onpointermove = (event) => {
+    if (event.buttons !== 1) return;
+    globe.setPointerCapture(event.pointerId);
+    turn(event.movementX / 2, event.movementY / 2);
+  };
+  globe.onkeydown = (event) => {
+    if (!(event.key in ARROWS) || event.altKey) return;
+    event.preventDefault();
+    turn(...ARROWS[event.key].map((step) => step * KEY_TURN_DEG));
+  };
+  watchers.push(showGlobe);
+}

@@ -1,0 +1,175 @@
+// The picked state: its satellite-by-slot grid, and the picked satellite's facts and schedule.
+
+const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
+
+/** Return the picked state, the revision in view and the one that it replaced, if any. */
+function inView() {
+  const state = plan.states[picked.state];
+  const asked = state.revisions.findIndex(({ version }) => version === picked.version);
+  const place = asked < 0 ? state.revisions.length - 1 : asked;
+  return { state, revision: state.revisions[place], replaced: state.revisions[place - 1] };
+}
+
+function partnerText({ names, satellites, nodes }, partner) {
+  if (partner === IDLE) return "idle";
+  const node = nodes[partner - satellites.length];
+  return node ? `${node.name} of user ${node.user}` : names[partner];
+}
+
+/** Return a row's cells. `before` is the same row in the replaced revision, if there is one. */
+function slotCells({ state, revision }, satellite, row, before, isPickedRow) {
+  return row.map((partner, slot) => {
+    const kind = linkKind(revision, satellite, partner);
+    const cell = html("td", { class: kind }, state.window.names[partner] ?? "");
+    cell.title = partnerText(state.window, partner) + (kind === "idle" ? "" : `, ${kind} link`);
+    if (before && before[slot] !== partner) {
+      cell.classList.add("changed");
+      cell.title += `; was ${partnerText(state.window, before[slot])}`;
+    }
+    if (isPickedRow && slot === picked.slot) cell.setAttribute("aria-selected", "true");
+    return cell;
+  });
+}
+
+function slotHead(corner, slots) {
+  const heads = range(slots).map((slot) =>
+    html("th", { scope: "col", class: slot === picked.slot ? "picked" : "" }, slot + 1),
+  );
+  return html("thead", {}, html("tr", {}, html("th", {}, corner), ...heads));
+}
+
+function slotRow(isPicked, title, heading, cells) {
+  const head = html("th", { scope: "row", title }, ...heading);
+  return html("tr", { class: isPicked ? "picked" : "" }, head, ...cells);
+}
+
+function role(revision, satellite, name) {
+  const absence = new Map(revision.absent).get(name);
+  if (absence) return { mark: "absent", text: `left out: ${absence}` };
+  return isAnchor(revision, satellite) ? { mark: "anchor", text: "anchor" } : { mark: "", text: "non-anchor" };
+}
+
+function showGrid(view, rows) {
+  const { state, revision, replaced } = view;
+  const before = partnersIn(state, replaced, picked.superframe);
+  const body = rows.map((row, satellite) => {
+    const name = state.window.satellites[satellite];
+    const { mark, text } = role(revision, satellite, name);
+    const isPicked = satellite === picked.satellite;
+    const cells = slotCells(view, satellite, row, before?.[satellite], isPicked);
+    return slotRow(isPicked, `${name}, ${text}`, [html("i", { class: `mark ${mark}` }), name], cells);
+  });
+  byId("grid").replaceChildren(slotHead("Slot", state.window.slots), html("tbody", {}, ...body));
+  byId("changed-key").hidden = !before;
+  if (before) byId("changed-key").lastChild.textContent = `changed since version ${replaced.version}`;
+}
+
+function showSchedule(view) {
+  const { state, revision, replaced } = view;
+  const { satellite } = picked;
+  const body = range(state.window.superframes).map((superframe) => {
+    const [row, before] = [revision, replaced].map((each) => partnersIn(state, each, superframe)?.[satellite]);
+    const isPicked = superframe === picked.superframe;
+    const start = secondText(slotStartS(state, superframe, 0));
+    const cells = slotCells(view, satellite, row, before, isPicked);
+    return slotRow(isPicked, `Superframe ${superframe + 1}`, [start], cells);
+  });
+  byId("schedule-title").textContent = `${state.window.satellites[satellite]} through the whole state`;
+  byId("schedule").replaceChildren(slotHead("Slot", state.window.slots), html("tbody", {}, ...body));
+}
+
+function* satelliteFacts({ state, revision }, row) {
+  const { satellites } = state.window;
+  const name = satellites[picked.satellite];
+  const kinds = row.map((partner) => linkKind(revision, picked.satellite, partner));
+  const slotsOf = (kind) => `${kinds.filter((each) => each === kind).length} ${kind}`;
+  const partners = new Set(row.filter((partner) => partner !== IDLE && partner < satellites.length));
+  const inSight = new Map(revision.fewInView).get(name);
+  const partner = partnerText(state.window, row[picked.slot]);
+  yield ["Role", role(revision, picked.satellite, name).text];
+  yield ["This slot", row[picked.slot] === IDLE ? partner : `${kinds[picked.slot]} link with ${partner}`];
+  yield ["Superframe", ["relay", "ranging", "user", "idle"].map(slotsOf).join(", ")];
+  yield ["Partners", counted(partners.size, "satellite") + (inSight === undefined ? "" : `; only ${inSight} in view`)];
+  for (const [satellite, rule, achieved, cause] of revision.degraded) {
+    const effect = rule === "delay" ? `a wait of ${counted(achieved, "slot")}` : counted(achieved, "partner");
+    if (satellite === name) yield ["Degraded", `${effect}; ${cause}`];
+  }
+}
+
+function* stateFacts({ state, revision }) {
+  const isCurrent = revision === state.revisions.at(-1);
+  const degraded = new Set(revision.degraded.map(([satellite]) => satellite));
+  yield `State ${momentText(state.start)} to ${clockText(state.end)}`;
+  yield `version ${revision.version}${isCurrent ? "" : ", superseded"}`;
+  yield counted(revision.anchors.replaceAll("0", "").length, "anchor");
+  yield revision.proven ? "proven optimal" : `not proven optimal (gap ${revision.gap})`;
+  if (degraded.size) yield `degraded for ${counted(degraded.size, "satellite")}`;
+  if (state.breached && isCurrent) yield "the verifier found a breach";
+}
+
+function showSuperframeButtons({ state, revision }) {
+  const holder = byId("superframes");
+  // The buttons are kept from one state to the next, so that keyboard focus is too.
+  if (holder.children.length !== state.window.superframes) {
+    holder.replaceChildren(...range(state.window.superframes).map(() => html("button", { type: "button" })));
+  }
+  Array.from(holder.children).forEach((button, superframe) => {
+    const { first } = tableOf(revision, superframe);
+    const label = `Superframe ${superframe + 1}${first < superframe ? `, as ${first + 1}` : ""}`;
+    button.replaceChildren(secondText(slotStartS(state, superframe, 0)), html("small", {}, label));
+    button.setAttribute("aria-pressed", superframe === picked.superframe);
+    button.onclick = () => pick({ superframe });
+  });
+}
+
+function showControls(view) {
+  const { state, revision } = view;
+  const slotText = (slot) => `${slot + 1}, at ${secondText(slotStartS(state, picked.superframe, slot))}`;
+  setOptions(byId("satellite"), [...state.window.satellites.entries()], picked.satellite);
+  setOptions(byId("slot"), range(state.window.slots).map((slot) => [slot, slotText(slot)]), picked.slot);
+  setOptions(byId("version"), state.revisions.map(({ version }) => [version, version]), revision.version);
+  byId("version-control").hidden = state.revisions.length === 1;
+  showSuperframeButtons(view);
+}
+
+function showState() {
+  const view = inView();
+  const rows = partnersIn(view.state, view.revision, picked.superframe);
+  byId("state-title").textContent = clockText(view.state.start);
+  byId("state-facts").textContent = [...stateFacts(view)].join(" · ");
+  showControls(view);
+  byId("no-grid").hidden = Boolean(rows);
+  byId("grid").hidden = byId("schedule-card").hidden = !rows;
+  const facts = rows ? [...satelliteFacts(view, rows[picked.satellite])] : [];
+  const entries = facts.flatMap(([term, text]) => [html("dt", {}, term), html("dd", {}, text)]);
+  byId("satellite-facts").replaceChildren(...entries);
+  if (!rows) return;
+  showGrid(view, rows);
+  showSchedule(view);
+}
+
+/** Let a click in a table pick its column's slot, and its row's satellite or superframe. */
+function pickByClick(table, rowMeaning) {
+  table.onclick = (event) => {
+    const cell = event.target.closest("td, th");
+    if (!cell) return;
+    const [row, column] = [cell.parentElement.rowIndex, cell.cellIndex];
+    pick({ ...(row && { [rowMeaning]: row - 1 }), ...(column && { slot: column - 1 }) });
+  };
+}
+
+function startGrid() {
+  for (const what of ["satellite", "slot", "version"]) {
+    byId(what).onchange = (event) => pick({ [what]: Number(event.target.value) });
+  }
+  pickByClick(byId("grid"), "satellite");
+  pickByClick(byId("schedule"), "superframe");
+  byId("grid").onkeydown = (event) => {
+    if (!(event.key in ARROWS) || event.altKey) return;
+    event.preventDefault();
+    const [across, down] = ARROWS[event.key];
+    pick({ slot: picked.slot + across, satellite: picked.satellite + down });
+    byId("grid").querySelector("[aria-selected]").scrollIntoView({ block: "nearest", inline: "nearest" });
+  };
+  watchers.push(showState);
+}
