@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
@@ -116,6 +116,7 @@ class Booking(RuleBasedStateMachine):
             return
         core = self.core
         core.solve_all()
+        self.published_parts_keep_the_promises()
         core.tick(max(core.planner.now_s, START_S + 10 * STATE_S) + 300)
         core.solve_all()
         self.published_parts_keep_the_promises()
@@ -138,6 +139,7 @@ TestBooking.settings = settings(
     max_examples=25,
     stateful_step_count=25,
     derandomize=True,
+    phases=[Phase.generate],  # Shrinking takes minutes.
     deadline=None,
     database=None,
     suppress_health_check=list(HealthCheck),

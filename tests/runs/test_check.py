@@ -15,7 +15,7 @@ from islplan.runs.run import load_run
 from tests.harness import START_S
 
 FORMULA = '=HYPERLINK("x";1),'
-ORBIT = "orbit={type='libration', point='L4'}"
+ORBIT = "orbit={kind='libration', point='L4'}"
 
 
 @pytest.fixture(scope="module")

@@ -7,6 +7,7 @@ import typer
 from islplan.cli.options import progress
 from islplan.cli.summary_text import summary_text
 from islplan.cli.verify import print_verdict
+from islplan.report.page import REPORT, write_report
 from islplan.runs.check import Verdict, check_run
 from islplan.runs.folder import write_plan_files
 from islplan.runs.run import Run
@@ -17,6 +18,7 @@ def write_run(run: Run, folder: Path) -> Verdict:
     with progress("Verifying states") as show:
         verdict = check_run(run, show)
     write_plan_files(run, folder)
+    write_report(run, verdict, folder / REPORT)
     return verdict
 
 
@@ -24,5 +26,6 @@ def announce(run: Run, verdict: Verdict, folder: Path) -> None:
     print(summary_text(summarise(run)), end="\n\n")
     print_verdict(verdict)
     print(f"Run folder: {folder}")
+    print(f"Report: {folder / REPORT}")
     if not verdict.passed:
         raise typer.Exit(1)
