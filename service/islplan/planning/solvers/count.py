@@ -7,11 +7,12 @@ from random import Random
 import numpy as np
 
 from islplan.planning.solvers.count_model import CountModel
-from islplan.planning.solvers.linear import Outcome
-from islplan.planning.solvers.objective import Steps, even_sharing, loosest_bound
+from islplan.planning.solvers.linear import TOLERANCE, Outcome
+from islplan.planning.solvers.objective import Steps, loosest_bound
 from islplan.planning.solvers.odd_sets import cut_off_odd_sets
 from islplan.planning.solvers.problem import Floats, Ints, SuperframeProblem
-from islplan.planning.solvers.rounding import TIE_RANGE, maximise
+from islplan.planning.solvers.rounding import TIE_RANGE, Search
+from islplan.planning.solvers.sharing import Shares, share_out
 
 Pair = tuple[int, int]
 
@@ -41,9 +42,6 @@ class CountSearch:
 
     def __init__(self, problem: SuperframeProblem, nodes: int) -> None:
         self.bound = loosest_bound(problem)
-        """Holds for plans that serve the favoured priorities as well as the counts do."""
-        self.open_bound = self.bound
-        """Holds for every plan."""
         self.infeasible = False
         self._problem = problem
         self._nodes = nodes
@@ -54,6 +52,7 @@ class CountSearch:
             self._model.program, self._model.relays, self._model.partners, self._model.served
         )
         self._last: Floats | None = None
+        self._shares: Shares | None = None
 
     def next_counts(self) -> Counts | None:
         model = self._model
@@ -70,38 +69,51 @@ class CountSearch:
         self._last = values
         return self._counts(values.astype(np.int64))
 
+    def bound_for(self, served: Ints) -> Fraction:
+        """Return a bound on the plans that serve each favoured priority at least this well."""
+        if self._shares is None:
+            return self.bound
+        tiers = zip(self._problem.favoured_tiers, self._shares.tier_links, strict=True)
+        if any(served[tier].sum() < links for tier, links in tiers):
+            return self.bound
+        return min(self.bound, self._steps.score(self._shares.bound))
+
     def _best_values(self, tie_break: Floats) -> Floats | None:
-        program, served = self._model.program, self._model.served
-        best = maximise(program, self._objective, tie_break, self._nodes)
-        self.infeasible = best.infeasible
-        if best.values is None:
-            return None
-        self.bound = self.open_bound = min(self.open_bound, self._steps.score(best.bound))
-        contested = sum(program.upper[served] > 0) > 1
-        if contested and (best.values[served] < program.upper[served]).any():
-            return self._share(best.values, tie_break)
-        return best.values
+        if self._shares is None:
+            search = Search(self._model.program, self._objective, tie_break)
+            best = search.linear if self._is_contested(search.linear) else search.whole(self._nodes)
+            self.infeasible = best.infeasible
+            if best.values is None:
+                return None
+            self.bound = min(self.bound, self._steps.score(best.bound))
+            if self._is_contested(best):
+                self._shares = share_out(self._model, self._objective)
+            if self._shares is None:
+                return search.whole(self._nodes).values if best is search.linear else best.values
+        return self._within_shares(self._shares, tie_break)
 
-    def _share(self, values: Floats, tie_break: Floats) -> Floats:
-        """Slots are scarce: serve the priorities in order, then eq. 20, then share evenly."""
-        program, served = self._model.program.copy(), self._model.served
+    def _is_contested(self, outcome: Outcome) -> bool:
+        """Return whether some demand goes short while there is another to share with."""
+        served = self._model.served
+        most = self._model.program.upper[served]
+        if outcome.values is None or np.count_nonzero(most) < 2:
+            return False
+        return bool((outcome.values[served] < most - TOLERANCE).any())
 
-        for tier in self._problem.favoured_tiers:
-            objective = program.weights((served[tier], 1))
-            if (values[served] < program.upper[served])[tier].any():
-                values = _better(
-                    values, maximise(program, objective, tie_break, self._nodes), objective
-                )
-            program.require(objective, values[served[tier]].sum())
-        if self._problem.favoured_tiers:
-            best = maximise(program, self._objective, tie_break, self._nodes)
-            values = _better(values, best, self._objective)
-            if best.values is not None:
-                self.bound = min(self.open_bound, self._steps.score(best.bound))
-        program.require(self._objective, (values * self._objective).sum())
-        sharing = even_sharing(self._problem, program, served)
-        shared = maximise(program, sharing, tie_break, self._nodes).values
-        return values if shared is None else shared[: len(values)]
+    def _within_shares(self, shares: Shares, tie_break: Floats) -> Floats | None:
+        """The shares come from linear programs, so whole numbers may have to fall short of them."""
+        served = self._model.served
+        for slack in (0, 1, shares.most.max()):
+            program = self._model.program.copy()
+            program.lower[served] = np.maximum(shares.fewest - slack, 0)
+            program.upper[served] = shares.most
+            for tier, links in zip(self._problem.favoured_tiers, shares.tier_links, strict=True):
+                program.rows(1, (0, served[tier], 1), lower=links - slack * tier.sum())
+            program.rows(1, (0, served, 1), upper=shares.links)
+            values = Search(program, self._objective, tie_break).whole(self._nodes).values
+            if values is not None:
+                return values
+        return None
 
     def _tie_break(self, noise: float) -> Floats:
         """Prefer more partners; then good geometry, users on many satellites and even relays."""
@@ -135,12 +147,6 @@ def edges_are_crowded(problem: SuperframeProblem) -> bool:
 
 def random_fractions(random: Random, count: int) -> Floats:
     return np.frombuffer(random.randbytes(2 * count), dtype="<u2") / 65536
-
-
-def _better(values: Floats, other: Outcome, objective: Floats) -> Floats:
-    if other.values is None or ((other.values - values) * objective).sum() < 0:
-        return values
-    return other.values
 
 
 def _listed(first: Ints, second: Ints, links: Ints) -> list[Pair]:

@@ -55,8 +55,11 @@ class CountModel:
         self._require_relays()
         if problem.demands:
             self._count_served_links()
+            self._fit_whole_long_links()
+            self._cover_edge_slots()
         if edges:
             self._require_relays_near_the_edges()
+            self._leave_anchors_time()
         if problem.pins and not soft_pins:
             program.lower[self.kept] = 1
             self._limit_links_beside_pins()
@@ -121,6 +124,45 @@ class CountModel:
             upper=0,
         )
 
+    def _fit_whole_long_links(self) -> None:
+        """Nine slots left over from ranging hold four two-slot links, not four and a half."""
+        problem = self.problem
+        satellites = np.concatenate([self.user_satellite, self._pin_satellite])
+        durations = problem.durations[np.concatenate([self.user_demand, self._pin_demand])]
+        variables = np.concatenate([self.links, self.kept])
+        for duration in sorted(set(durations.tolist()) - {1}):
+            long = durations >= duration
+            term = satellites[long], variables[long], durations[long] // duration
+            room = (problem.slots - problem.min_partners) // duration
+            self.program.rows(problem.satellites, term, upper=room)
+
+    def _cover_edge_slots(self) -> None:
+        """A user that is busy throughout needs satellites that may link in the first and last slot."""
+        problem, program = self.problem, self.program
+        inner = np.array([demand.terminals for demand in problem.demands]) * (problem.slots - 2)
+        is_full = (problem.durations * program.upper[self.served] > inner) & (problem.durations > 1)
+        is_full &= problem.durations < problem.slots
+        if not is_full.any():
+            return
+        satellites = np.concatenate([self.user_satellite, self._pin_satellite])
+        demands = np.concatenate([self.user_demand, self._pin_demand])
+        variables = np.concatenate([self.links, self.kept])
+        chosen = is_full[demands]
+        satellites, demands, variables = satellites[chosen], demands[chosen], variables[chosen]
+        reachable = [
+            sum(
+                edge in problem.link_starts(s, j)
+                for edge in (0, problem.slots - problem.durations[j])
+            )
+            for s, j in zip(satellites.tolist(), demands.tolist(), strict=True)
+        ]
+        cells = program.variables(len(reachable), reachable, whole=False)
+        rows = np.arange(len(cells))
+        program.rows(len(cells), (rows, cells, 1), (rows, variables, -1), upper=0)
+        program.rows(problem.satellites, (satellites, cells, 1), upper=2)
+        busy = np.arange(len(inner)), self.served, problem.durations
+        program.rows(len(inner), busy, (demands, cells, -1), upper=np.where(is_full, inner, np.inf))
+
     def _require_relays_near_the_edges(self) -> None:
         """The anchors must have room for every relay that is due in the first and last slots."""
         problem = self.problem
@@ -133,12 +175,25 @@ class CountModel:
                 terms = (pairs, np.stack(zones), 1), (pairs, self.relays, -1)
                 self.program.rows(len(pairs), *terms, upper=0)
 
+    def _leave_anchors_time(self) -> None:
+        """The same for every width, with the anchors taken together."""
+        problem = self.problem
+        widths = np.arange(1, problem.slots + 1)
+        anchors = len(set(problem.relay_ends[1].tolist()))
+        for at_end in (False, True):
+            own, stricter = (
+                np.array([_relays_due(limit, widths, at_end) for limit in limits])
+                for limits in (problem.wait_limits, self._stricter)
+            )
+            extra = widths - 1, self.promoted[:, None], (stricter - own)[: len(self.promoted)]
+            self.program.rows(len(widths), extra, upper=anchors * widths - own.sum(axis=0))
+
     def _edge_relays(self, width: int, at_end: bool) -> Ints:
         """Add each relay pair's slots among the first or last `width`, and return them."""
         problem = self.problem
         non_anchor, anchor = problem.relay_ends
         own, stricter = (
-            np.array([_relays_due(limit, width, at_end) for limit in limits])
+            np.array([_relays_due(limit, np.array(width), at_end) for limit in limits])
             for limits in (problem.wait_limits, self._stricter)
         )
         relays = self.program.variables(len(anchor), stricter[non_anchor], whole=False)
@@ -154,9 +209,7 @@ class CountModel:
     def _limit_links_beside_pins(self) -> None:
         """A slot holds no more relays than its smaller side has unpinned satellites."""
         problem = self.problem
-        table = problem.empty_table()
-        for pin in problem.pins:
-            problem.write_link(table, pin)
+        table = problem.table_of(problem.pins)
         free = (table < 0) & problem.visible[:, : problem.satellites].any(axis=1)[:, None]
         anchors, others = free[problem.anchors].sum(axis=0), free[~problem.anchors].sum(axis=0)
         self.program.rows(1, (0, self.relays, 1), upper=np.minimum(anchors, others).sum())
@@ -192,10 +245,13 @@ class CountModel:
         return np.where(np.array(fewest) > 0, float(spare), 0.0)
 
 
-def _relays_due(limit: WaitLimit | None, width: int, at_end: bool) -> int:
+def _relays_due(limit: WaitLimit | None, widths: Ints, at_end: bool) -> Ints:
+    """Return the fewest relays in a superframe's first or last slots, for each width."""
     if limit is None:
-        return 0
-    return (limit.mirrored() if at_end else limit).relays_within(width)
+        return np.zeros_like(widths)
+    return (widths + limit.inside - (limit.trailing if at_end else limit.leading)) // (
+        limit.inside + 1
+    )
 
 
 def _user_pairs(problem: SuperframeProblem) -> Ints:

@@ -62,9 +62,7 @@ class _PaperModel:
     def table(self, values: Floats) -> Partners:
         """Algorithm 1: of the users' slots, keep only those inside a link of the full length."""
         table = internal_table(self._problem, values[self._x])
-        for link, r in self._r.items():
-            if values[r]:
-                self._problem.write_link(table, link)
+        self._problem.write_links(table, (link for link, r in self._r.items() if values[r]))
         return table
 
     def _hold_terminals(self) -> None:

@@ -52,9 +52,10 @@ class Program:
         self._matrix: csr_matrix | None = None
 
     def copy(self) -> "Program":
-        """Return a program that can take more variables and rows without changing this one."""
+        """Return a program that can be changed without changing this one."""
         other = copy.copy(self)
         other._entries = list(self._entries)
+        other.lower, other.upper = self.lower.copy(), self.upper.copy()
         return other
 
     def variables(self, count: int, upper: ArrayLike = 1, *, whole: bool = True) -> Ints:

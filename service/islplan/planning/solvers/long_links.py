@@ -1,21 +1,29 @@
-"""Slots for user links of several slots. They are chosen first, and chains then go round them."""
+"""Slots for user links of several slots. They are chosen first, and chains then go round them.
+
+Relays need as many free anchors as free non-anchors in each slot, and an odd number of free
+satellites leaves one idle. So the links are laid out to keep every slot level and even.
+"""
 
 from collections import Counter
+from functools import cache
+from itertools import compress
 from random import Random
 
 from islplan.planning.solvers.count import Pair, edges_are_crowded
 from islplan.planning.solvers.problem import SuperframeProblem, UserLink
 from islplan.planning.solvers.waits import run_mask
 
-_TRIES_PER_LINK = 8
-_CROWDED_EDGE_COST = 20
-_OFF_GRID_COST = 100
+_ROUNDS_PER_LINK = 2
+_RIVALS_PER_ROUND = 3
+_ODD_SLOT_COST = 3
+_CROWDED_EDGE_COST = 60
+_OFF_GRID_COST = 1000
 
 
 def place_long_links(
-    problem: SuperframeProblem, pairs: list[Pair], random: Random
+    problem: SuperframeProblem, pairs: list[Pair], random: Random, careful: bool
 ) -> list[UserLink]:
-    """Return a slot for as many of the pairs as fit."""
+    """Return a slot for as many of the pairs as fit. If `careful`, go on to level the slots."""
     layout = _Layout(problem, pairs, random)
     repeats = Counter(satellite for satellite, _ in pairs)
 
@@ -24,87 +32,124 @@ def place_long_links(
         waits = problem.wait_limits[pair[0]] is not None
         return demand.priority, demand.duration_slots, waits, repeats[pair[0]], random.random()
 
-    waiting = sorted(pairs, key=urgency)
-    placed: list[UserLink] = []
-    best: list[UserLink] = []
-    for _ in range(_TRIES_PER_LINK * len(pairs)):
-        if not waiting:
-            break
-        satellite, demand = pair = waiting.pop()
-        if (link := layout.best_link(satellite, demand)) is not None:
-            layout.change(link, 1)
-            placed.append(link)
-            best = list(placed) if len(placed) > len(best) else best
-        elif rivals := [x for x in placed if x.satellite == satellite or x.demand == demand]:
-            rival = rivals[int(random.random() * len(rivals))]
-            layout.change(rival, -1)
-            placed.remove(rival)
-            waiting += [(rival.satellite, rival.demand), pair]
-    return best
+    left_out = [pair for pair in sorted(pairs, key=urgency, reverse=True) if not layout.add(pair)]
+    for _ in range(_ROUNDS_PER_LINK * len(pairs)):
+        if left_out:
+            pair = left_out.pop(0)
+            left_out += layout.rearrange_for(pair)
+        elif careful:
+            layout.level()
+    return layout.links
 
 
 class _Layout:
     """The cells that pins and long links have taken so far."""
 
     def __init__(self, problem: SuperframeProblem, pairs: list[Pair], random: Random) -> None:
+        self.links: list[UserLink] = []
         self._problem = problem
         self._chance = random.random
+        self._starts = cache(problem.link_starts)
         self._busy = [0] * problem.satellites
         self._paired: Counter[Pair] = Counter()
         self._terminals = [[0] * problem.slots for _ in problem.demands]
         self._full = [0] * len(problem.demands)
-        # Per slot, the anchors taken less the non-anchors taken. Relays need the sides level.
-        self._tilt = [0] * problem.slots
+        self._sides = [-1 if is_anchor else 1 for is_anchor in problem.anchors.tolist()]
+        linkable = problem.visible[:, : problem.satellites].any(axis=1).tolist()
+        # Per slot, the free anchors less the free non-anchors.
+        self._tilt = [-sum(compress(self._sides, linkable))] * problem.slots
         self._edges = _crowded_edge_slots(problem)
-        links = Counter(demand for _, demand in pairs)
-        # Links at any offset leave gaps too short to use, which a nearly full user cannot afford.
-        self._on_grid = [
-            links[j] * demand.duration_slots > 0.7 * demand.terminals * problem.slots
-            for j, demand in enumerate(problem.demands)
-        ]
+        self._grids = [self._grid(demand, pairs) for demand in range(len(problem.demands))]
         for pin in problem.pins:
-            self.change(pin, 1)
+            self._mark(pin, 1)
 
-    def change(self, link: UserLink, step: int) -> None:
-        """Add a link (step 1) or take it away (step -1)."""
-        demand = self._problem.demands[link.demand]
-        cells = run_mask(link.slot, demand.duration_slots)
-        self._busy[link.satellite] ^= cells
-        self._paired[link.satellite, link.demand] ^= cells
-        self._full[link.demand] &= ~cells
-        side = 1 if self._problem.anchors[link.satellite] else -1
-        in_use = self._terminals[link.demand]
-        for slot in range(link.slot, link.slot + demand.duration_slots):
-            self._tilt[slot] += side * step
-            in_use[slot] += step
-            self._full[link.demand] |= (in_use[slot] >= demand.terminals) << slot
-
-    def best_link(self, satellite: int, demand: int) -> UserLink | None:
-        problem = self._problem
-        duration, limit = problem.demands[demand].duration_slots, problem.wait_limits[satellite]
-        busy, paired = self._busy[satellite], self._paired[satellite, demand]
+    def add(self, pair: Pair) -> bool:
+        """Give a link the best slot that is open to it, if there is one."""
+        satellite, demand = pair
+        slots, limit = self._problem.slots, self._problem.wait_limits[satellite]
+        duration = self._problem.demands[demand].duration_slots
+        busy, paired = self._busy[satellite], self._paired[pair]
         taken = busy | paired << 1 | paired >> 1 | self._full[demand]
-        side, edges = (1, self._edges) if problem.anchors[satellite] else (-1, 0)
-        grid = duration if self._on_grid[demand] else 1
-        shape = run_mask(0, duration)
+        side, shape, grid = self._sides[satellite], run_mask(0, duration), self._grids[demand]
+        rises = [_slot_cost(tilt + side) - _slot_cost(tilt) for tilt in self._tilt]
         options = []
-        for slot in problem.link_starts(satellite, demand):
-            cells = shape << slot
-            if cells & taken:
-                continue
-            if (
-                limit
-                and busy
-                and limit.missed(run_mask(0, problem.slots) ^ busy ^ cells, problem.slots)
+        for slot in self._starts(satellite, demand):
+            if not (cells := shape << slot) & taken:
+                cost = sum(rises[slot : slot + duration]) + self._chance()
+                cost += _CROWDED_EDGE_COST * (side < 0 and cells & self._edges > 0)
+                options.append((cost + _OFF_GRID_COST * (slot not in grid), slot))
+        for _, slot in sorted(options):
+            if not (
+                limit and busy and limit.missed(~(busy | shape << slot) & run_mask(0, slots), slots)
             ):
-                continue
-            cost = side * sum(self._tilt[slot : slot + duration]) + self._chance()
-            if cells & edges:
-                cost += _CROWDED_EDGE_COST
-            if slot % grid:
-                cost += _OFF_GRID_COST
-            options.append((cost, slot))
-        return UserLink(min(options)[1], satellite, demand) if options else None
+                self._put(UserLink(slot, satellite, demand))
+                return True
+        return False
+
+    def rearrange_for(self, pair: Pair) -> list[Pair]:
+        """Lay a link's rivals out again after it, and return the one link left out, if any is."""
+        priority = [demand.priority for demand in self._problem.demands]
+        rivals = self._lift_rivals(pair)
+        kept = len(self.links)
+        left_out = [p for p in (pair, *(rival[1:] for rival in rivals)) if not self.add(p)]
+        if len(left_out) > 1 or any(priority[p[1]] > priority[pair[1]] for p in left_out):
+            self._restore(kept, rivals)
+            return [pair]
+        return left_out
+
+    def level(self) -> None:
+        """Lay a few links out again, unless that leaves the slots less level."""
+        before = sum(map(_slot_cost, self._tilt))
+        rivals = self._lift_rivals(self.links[int(self._chance() * len(self.links))][1:])
+        kept = len(self.links)
+        fitted = all(self.add(rival[1:]) for rival in rivals)
+        if not fitted or sum(map(_slot_cost, self._tilt)) > before:
+            self._restore(kept, rivals)
+
+    def _lift_rivals(self, pair: Pair) -> list[UserLink]:
+        sharing = [x for x in self.links if x.satellite == pair[0] or x.demand == pair[1]]
+        rivals = sorted(sharing, key=lambda _: self._chance())[:_RIVALS_PER_ROUND]
+        for rival in rivals:
+            self.links.remove(rival)
+            self._mark(rival, -1)
+        return rivals
+
+    def _restore(self, kept: int, lifted: list[UserLink]) -> None:
+        while len(self.links) > kept:
+            self._mark(self.links.pop(), -1)
+        for link in lifted:
+            self._put(link)
+
+    def _put(self, link: UserLink) -> None:
+        self.links.append(link)
+        self._mark(link, 1)
+
+    def _mark(self, link: UserLink, step: int) -> None:
+        """Take a link's cells (step 1) or give them back (step -1)."""
+        start, satellite, index = link
+        demand = self._problem.demands[index]
+        cells = run_mask(start, demand.duration_slots)
+        self._busy[satellite] ^= cells
+        self._paired[satellite, index] ^= cells
+        self._full[index] &= ~cells
+        in_use = self._terminals[index]
+        for slot in range(start, start + demand.duration_slots):
+            self._tilt[slot] += self._sides[satellite] * step
+            in_use[slot] += step
+            self._full[index] |= (in_use[slot] >= demand.terminals) << slot
+
+    def _grid(self, index: int, pairs: list[Pair]) -> range:
+        """Return the starts that leave no gap too short to use. Only a busy user needs to care."""
+        demand, slots = self._problem.demands[index], self._problem.slots
+        own = [satellite for satellite, other in pairs if other == index]
+        if len(own) * demand.duration_slots <= 0.7 * demand.terminals * slots:
+            return range(slots)
+        first = min(self._starts(satellite, index)[0] for satellite in own)
+        return range(first, slots, demand.duration_slots)
+
+
+def _slot_cost(tilt: int) -> int:
+    return tilt * tilt + _ODD_SLOT_COST * (tilt & 1)
 
 
 def _crowded_edge_slots(problem: SuperframeProblem) -> int:

@@ -5,10 +5,11 @@ from itertools import groupby
 
 import numpy as np
 
+from islplan.planning.solvers.blame import most_in_the_way
 from islplan.planning.solvers.count_model import CountModel
 from islplan.planning.solvers.fast import PLANNING, solve_fast
 from islplan.planning.solvers.problem import Solution, SuperframeProblem, UserLink
-from islplan.planning.solvers.rounding import maximise
+from islplan.planning.solvers.rounding import Search
 from islplan.planning.solvers.slot_model import SlotModel
 from islplan.planning.solvers.waits import run_mask
 
@@ -59,7 +60,9 @@ def _most_that_fit(problem: SuperframeProblem) -> tuple[UserLink, ...]:
     else:
         model = CountModel(problem, edges=True, soft_pins=True)
         program, kept = model.program, model.kept
-        best = maximise(program, program.weights((kept, worth)), program.weights(), PLANNING.nodes)
+        best = Search(program, program.weights((kept, worth)), program.weights()).whole(
+            PLANNING.nodes
+        )
     if best.values is None:
         return problem.pins
     return tuple(pin for pin, held in zip(problem.pins, best.values[kept], strict=True) if held)
@@ -68,4 +71,6 @@ def _most_that_fit(problem: SuperframeProblem) -> tuple[UserLink, ...]:
 def _without_likeliest_culprit(
     problem: SuperframeProblem, failed: Solution
 ) -> tuple[UserLink, ...]:
-    return problem.pins[:-1]
+    table = problem.table_of() if failed.table is None else failed.table
+    culprit = most_in_the_way(problem, table, problem.pins)[0]
+    return tuple(pin for pin in problem.pins if pin != culprit)

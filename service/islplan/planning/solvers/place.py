@@ -18,22 +18,27 @@ from islplan.planning.state import IDLE, Partners
 _FILL_ROUNDS = 6
 
 
-def place(problem: SuperframeProblem, counts: Counts, random: Random) -> Partners:
+def place(problem: SuperframeProblem, counts: Counts, random: Random, careful: bool) -> Partners:
     """Return one try at a table. It may lack links or break limits, so the caller checks it."""
-    return _Placement(problem, counts, random).table()
+    return _Placement(problem, counts, random, careful).table()
 
 
 class _Placement:
     """A board whose nodes are the satellites, then each terminal of the one-slot users."""
 
-    def __init__(self, problem: SuperframeProblem, counts: Counts, random: Random) -> None:
+    def __init__(
+        self, problem: SuperframeProblem, counts: Counts, random: Random, careful: bool
+    ) -> None:
         self._problem = problem
         self._counts = counts
         self._random = random
         durations = problem.durations.tolist()
         self._short = [pair for pair in counts.users if durations[pair[1]] == 1]
         long = [pair for pair in counts.users if durations[pair[1]] > 1]
-        self._fixed = [*problem.pins, *(place_long_links(problem, long, random) if long else ())]
+        self._fixed = [
+            *problem.pins,
+            *(place_long_links(problem, long, random, careful) if long else ()),
+        ]
         self._owners = list(range(problem.satellites))
         self._terminals: dict[int, range] = {}
         for demand in sorted({demand for _, demand in self._short}):
@@ -49,14 +54,13 @@ class _Placement:
         board = self._board
         needed, optional = self._split_ranging()
         relays = _shuffled(self._counts.relays, self._random)
-        spare = Counter(relays)
+        links = [*needed, *self._terminal_links(), *relays]
         lost = 0
-        for u, v in [*needed, *self._terminal_links(), *relays]:
+        for u, v in links:
             if not board.insert(u, v):
-                lost += not force_link(board, u, v, spare, hurried=lost > 0)
+                # After one failure the table goes to the stronger search whatever else fits.
+                lost += lost > 0 or not force_link(board, u, v)
         if repair(board):
-            if lost:
-                self._add_relays()
             self._add_partners(optional)
         return self._written()
 
@@ -124,13 +128,6 @@ class _Placement:
                 needed.append((u, v))
         return needed, optional
 
-    def _add_relays(self) -> None:
-        """Make up for counted relays that found no slot, with any that do."""
-        board = self._board
-        for u, v in zip(*(end.tolist() for end in self._problem.relay_ends), strict=True):
-            while board.free[u] and board.free[v] and board.insert(u, v, harmless=True):
-                pass
-
     def _add_partners(self, preferred: list[Pair]) -> None:
         """Fill idle slots with new pairs, those of the counts first."""
         board, problem = self._board, self._problem
@@ -159,8 +156,7 @@ class _Placement:
         for watch in (watch for watches in self._board.watches for watch in watches):
             if watch.faults[watch.mask] and not watch.faults[0]:
                 _drop_touching(table, watch)
-        for link in self._fixed:
-            problem.write_link(table, link)
+        problem.write_links(table, self._fixed)
         return table
 
 

@@ -1,5 +1,6 @@
 """One superframe's problem and its answer, as every solver takes and gives them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -99,6 +100,18 @@ class SuperframeProblem:
         levels = sorted({demand.priority for demand in self.demands if demand.count}, reverse=True)
         return [priorities == level for level in levels[:-1]]
 
+    @cached_property
+    def windows(self) -> tuple[Ints, Bools]:
+        """For each run of slots that must hold a relay, its satellite and its slots (runs, slots)."""
+        runs = [
+            (satellite, window.start, window.stop)
+            for satellite, limit in enumerate(self.wait_limits)
+            for window in (limit.windows(self.slots) if limit else ())
+        ]
+        satellites, starts, stops = np.array(runs, dtype=np.int64).reshape(-1, 3).T
+        slots = np.arange(self.slots)
+        return satellites, (starts[:, None] <= slots) & (slots < stops[:, None])
+
     def link_starts(self, satellite: int, demand: int) -> list[int]:
         """Return the slots where a link of this pair could start, were it the only link."""
         duration = self.demands[demand].duration_slots
@@ -111,12 +124,16 @@ class SuperframeProblem:
             return list(starts)
         return [slot for slot in starts if (slot, satellite, demand) not in self.barred]
 
-    def empty_table(self) -> Partners:
-        return np.full((self.satellites, self.slots), IDLE, dtype=np.int16)
+    def table_of(self, links: Iterable[UserLink] = ()) -> Partners:
+        """Return a table that holds these links and no others."""
+        table = np.full((self.satellites, self.slots), IDLE, dtype=np.int16)
+        self.write_links(table, links)
+        return table
 
-    def write_link(self, table: Partners, link: UserLink) -> None:
-        end = link.slot + self.demands[link.demand].duration_slots
-        table[link.satellite, link.slot : end] = self.satellites + link.demand
+    def write_links(self, table: Partners, links: Iterable[UserLink]) -> None:
+        for slot, satellite, demand in links:
+            end = slot + self.demands[demand].duration_slots
+            table[satellite, slot:end] = self.satellites + demand
 
     def served(self, table: Partners) -> Ints:
         """Return each demand's links in a table."""

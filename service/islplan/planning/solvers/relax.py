@@ -25,7 +25,7 @@ from islplan.planning.solvers.problem import (
     relay_slots,
     waits_of,
 )
-from islplan.planning.solvers.rounding import TIE_RANGE, maximise
+from islplan.planning.solvers.rounding import TIE_RANGE, Search
 from islplan.planning.solvers.slot_model import SlotModel
 from islplan.planning.solvers.waits import WaitLimit
 from islplan.planning.state import Partners
@@ -51,7 +51,7 @@ def solve_relaxing(
     relaxed = _relax_delay(_relax_ranging(problem), delay_window)
     if solution.table is None or _limits(relaxed) != _limits(problem):
         solution = solve_fast(relaxed)
-    table = problem.empty_table() if solution.table is None else solution.table
+    table = problem.table_of() if solution.table is None else solution.table
     settled = _fitted(problem, table)
     # The bound covers the settled limits only if they are no looser than those it was made for.
     bound = solution.bound if solution.status in ("optimal", "feasible") else loosest_bound(problem)
@@ -135,6 +135,9 @@ def _best(model: CountModel | SlotModel, variables: Ints, weight: int) -> Floats
     objective = program.weights((variables, weight))
     if isinstance(model, SlotModel):
         return model.solve(objective, _SLOT_MODEL_WORK).values
+    if weight > 0:
+        # Promotions only set a target for the search, and whole counts seldom change it.
+        program.whole = objective > 0
     noise = random_fractions(Random(model.problem.seed), len(variables))
     tie_break = program.weights((variables, noise * TIE_RANGE / program.upper[variables].sum()))
-    return maximise(program, objective, tie_break, PLANNING.nodes).values
+    return Search(program, objective, tie_break).whole(PLANNING.nodes).values

@@ -1,24 +1,17 @@
 """Local search on a board: for a link that no single swap admits, and for broken rules."""
 
-from collections.abc import Mapping
-
 from islplan.planning.solvers.board import Board, Watch
 from islplan.planning.solvers.waits import run_mask
 
-_FORCE_STEPS, _HURRIED_FORCE_STEPS = 150, 20
-_STEPS_WITHOUT_PROGRESS = 120
+_FORCE_STEPS = 100
+_STEPS_WITHOUT_PROGRESS = 20
 _CHAINS_PER_STEP = 10
 _UPHILL_CHANCE = 0.1
 
 
-def force_link(
-    board: Board, u: int, v: int, relays: Mapping[tuple[int, int], int], hurried: bool
-) -> bool:
-    """Shuffle the board until the link fits. On failure one link is left out, a repeat if it can be."""
-    steps = _HURRIED_FORCE_STEPS if hurried else _FORCE_STEPS
-    for step in range(2 * steps):
-        if step >= steps and max(relays.get((u, v), 0), relays.get((v, u), 0)) > 1:
-            break
+def force_link(board: Board, u: int, v: int) -> bool:
+    """Shuffle the board until the link fits. On failure some one link is left out."""
+    for _ in range(_FORCE_STEPS):
         if board.chance() < 0.5:
             u, v = v, u
         slot = board.any_slot(board.free[u])

@@ -8,23 +8,31 @@ from islplan.planning.solvers.problem import Floats
 TIE_RANGE = 0.2
 """The most that a tie-break may add to an objective of whole steps."""
 
-_DIVE_SOLVES = 80
-_SCIP_SETTINGS = "limits/absgap = 0.7\nlimits/totalnodes = {nodes}\nseparating/maxroundsroot = 8"
+_DIVE_SOLVES = 40
+# The gap is under one step less the tie-break, so it hides no better value.
+_SCIP_SETTINGS = "limits/absgap = 0.7\npresolving/maxrounds = 0\nlimits/totalnodes = {nodes}"
 
 
-def maximise(program: Program, objective: Floats, tie_break: Floats, nodes: int) -> Outcome:
-    """Dive from the linear optimum, and if that falls short give SCIP up to `nodes` nodes."""
-    objective = program.padded(objective)
-    combined = objective + program.padded(tie_break)
-    simplex = Simplex(program, combined)
-    root = simplex.solve()
-    if root.values is None:
-        return root
-    dive = _Dive(program, simplex, objective, whole_part(root.bound))
-    if (values := dive.descend(root)) is not None:
-        return Outcome(values, root.bound)
-    exact = program.solve(combined, "scip", _SCIP_SETTINGS.format(nodes=nodes))
-    return Outcome(exact.values, min(exact.bound, root.bound))
+class Search:
+    """The linear optimum first, which a caller may look at before asking for whole numbers."""
+
+    def __init__(self, program: Program, objective: Floats, tie_break: Floats) -> None:
+        self._program = program
+        self._objective = program.padded(objective)
+        self._combined = self._objective + program.padded(tie_break)
+        self._simplex = Simplex(program, self._combined)
+        self.linear = self._simplex.solve()
+
+    def whole(self, nodes: int) -> Outcome:
+        """Dive from the linear optimum, and if that falls short give SCIP up to `nodes` nodes."""
+        root = self.linear
+        if root.values is None:
+            return root
+        dive = _Dive(self._program, self._simplex, self._objective, whole_part(root.bound))
+        if (values := dive.descend(root)) is not None:
+            return Outcome(values, root.bound)
+        exact = self._program.solve(self._combined, "scip", _SCIP_SETTINGS.format(nodes=nodes))
+        return Outcome(exact.values, min(exact.bound, root.bound))
 
 
 class _Dive:
@@ -45,11 +53,10 @@ class _Dive:
         floors = np.where(program.whole, np.floor(node.values + TOLERANCE), node.values)
         if (floors * self._objective).sum() >= self._target and program.holds(floors):
             return floors
-        fractional = np.flatnonzero(node.values - floors > TOLERANCE)
-        if not len(fractional):
+        fractions = node.values - floors
+        if fractions.max(initial=0) <= TOLERANCE:
             return None
-        # Models declare their most constraining variables last.
-        variable = int(fractional[-1])
+        variable = int(fractions.argmax())
         lower, upper = self._limits[variable].tolist()
         for limits in (floors[variable] + 1, upper), (lower, floors[variable]):
             if self._solves_left:

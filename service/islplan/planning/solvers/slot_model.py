@@ -1,6 +1,7 @@
 """Step 3 of the fast solver: the exact model, with a variable per link and slot, on CP-SAT."""
 
 from collections import defaultdict
+from itertools import compress
 
 import numpy as np
 
@@ -52,8 +53,7 @@ class SlotModel:
 
     def table(self, values: Floats) -> Partners:
         table = internal_table(self.problem, values[self.active])
-        for chosen in np.flatnonzero(values[self.starts]).tolist():
-            self.problem.write_link(table, self._links[chosen])
+        self.problem.write_links(table, compress(self._links, values[self.starts]))
         return table
 
     def values(self, table: Partners) -> Floats:
@@ -120,7 +120,7 @@ def require_relays(
     """Eq. 11 to 13, with the shorter windows at the edges. `relays` is (relay pairs, slots)."""
     for satellite, limit in enumerate(limits):
         own = relays[problem.relay_ends[0] == satellite]
-        windows = list(dict.fromkeys(limit.windows(problem.slots))) if limit else []
+        windows = limit.windows(problem.slots) if limit else []
         terms = [(row, own[:, w.start : w.stop], 1) for row, w in enumerate(windows)]
         if only_if is None:
             program.rows(len(windows), *terms, lower=1)
@@ -131,7 +131,7 @@ def require_relays(
 
 def internal_table(problem: SuperframeProblem, active: Floats) -> Partners:
     """Return the table of the satellites' own links, from values of shape (pairs, slots)."""
-    table = problem.empty_table()
+    table = problem.table_of()
     pair, slot = np.nonzero(active)
     first, second = (end[pair] for end in problem.pairs)
     table[first, slot], table[second, slot] = second, first

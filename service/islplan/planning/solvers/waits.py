@@ -20,20 +20,15 @@ class WaitLimit(NamedTuple):
         waits = (delay_window - 1, *edge_waits(delay_window))
         return cls(*(min(wait, slots - 1) for wait in waits))
 
-    def mirrored(self) -> "WaitLimit":
-        return WaitLimit(self.inside, self.trailing, self.leading)
-
-    def relays_within(self, first_slots: int) -> int:
-        """Return the fewest relays that the superframe's first slots must hold."""
-        return (first_slots + self.inside - self.leading) // (self.inside + 1)
-
     def fewest_relays(self, slots: int) -> int:
-        return max(1, self.relays_within(slots + self.inside - self.trailing))
+        padded = slots + 2 * self.inside - self.leading - self.trailing
+        return padded // (self.inside + 1)
 
     def windows(self, slots: int) -> list[range]:
         """Return the runs of slots that must each hold a relay."""
         inner = [range(k, k + self.inside + 1) for k in range(slots - self.inside)]
-        return [range(self.leading + 1), *inner, range(slots - self.trailing - 1, slots)]
+        edges = range(self.leading + 1), range(slots - self.trailing - 1, slots)
+        return list(dict.fromkeys([*edges, *inner]))
 
     def missed(self, relays: int, slots: int) -> int:
         """Return how many windows hold none of the relay slots."""
