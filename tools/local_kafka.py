@@ -74,6 +74,11 @@ def free_port() -> int:
             return port
 
 
+def _is_listening(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex((HOST, port)) == 0
+
+
 def _is_free(port: int) -> bool:
     with socket.socket() as probe:
         probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
@@ -151,6 +156,9 @@ class Cluster:
         for node, process in self._processes.items():
             if process.poll() is not None:
                 raise ClusterError(f"node {node} ended:\n{self._log(node).read_text()[-3000:]}")
+
+    def all_listening(self) -> bool:
+        return all(_is_listening(port) for port in self.ports)
 
     def java(self, main_class: str, *arguments: str) -> list[str]:
         """Return the command that runs one of Kafka's programs."""

@@ -1,7 +1,9 @@
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from islplan.bus.client import connect
 from islplan.bus.opening import open_transport
 from islplan.bus.settings import ServiceSettings
 
@@ -28,3 +30,15 @@ def settings(request):
 async def transport(settings):
     async with open_transport(settings) as opened:
         yield opened
+
+
+@pytest.fixture
+async def bus(settings):
+    async with connect(settings) as client:
+        yield client
+
+
+@pytest.fixture
+def solves_in_threads(monkeypatch):
+    """Spare a test the start-up of solver processes, and let it patch what they run."""
+    monkeypatch.setattr("islplan.bus.solving.solver_pool", ThreadPoolExecutor)

@@ -42,10 +42,15 @@ class Source:
     sender: str | None = None
 
     def incoming(self, record: StoredRecord) -> Incoming:
-        if len(record.value) > MAX_MESSAGE_BYTES:
-            beginning = record.value[:_KEPT_OF_OVERSIZED_BYTES]
-            return Incoming(self.channel, beginning, record.origin, self.sender, len(record.value))
-        return Incoming(self.channel, unwrap(record.value), record.origin, self.sender)
+        oversized = len(record.value) > MAX_MESSAGE_BYTES
+        return Incoming(
+            self.channel,
+            record.value[:_KEPT_OF_OVERSIZED_BYTES] if oversized else unwrap(record.value),
+            record.origin,
+            self.sender,
+            original_size=len(record.value) if oversized else None,
+            fault=record.damage,
+        )
 
 
 def input_sources(topics: Topics, users: Iterable[str]) -> dict[str, Source]:
@@ -148,7 +153,7 @@ class Intake:
                 # An offer's time for answers must run from now, not from before some downtime.
                 at_ms = arrived_ms
                 self._report_solve(record)
-            entry = Entry(lane.source.incoming(record), at_ms, record.damage)
+            entry = Entry(lane.source.incoming(record), at_ms)
             lane.waiting.append(Arrival(entry, (record.partition, record.offset + 1)))
         lane.offset, lane.end_offset = fetched.next_offset, fetched.end_offset
 
@@ -168,8 +173,8 @@ class Intake:
         )
         log.error("inputs deleted", topic=partition.topic, cause=cause)
         if lane.source.channel is not Channel.RESULTS:
-            gap = lane.source.incoming(StoredRecord(partition, lane.offset, 0, b""))
-            lane.waiting.append(Arrival(Entry(gap, 0, cause), (partition, first)))
+            gap = lane.source.incoming(StoredRecord(partition, lane.offset, 0, b"", damage=cause))
+            lane.waiting.append(Arrival(Entry(gap, 0), (partition, first)))
         lane.offset = first
 
 

@@ -24,8 +24,6 @@ class Entry:
     incoming: Incoming
     at_ms: int
     """When it was sent, or made by the service."""
-    quarantined: str | None = None
-    """Why it was dead-lettered without being handled."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +42,7 @@ class _StoredEntry(BaseModel):
     origin: str = ""
     sender: str | None = None
     original_size: int | None = None
-    quarantined: str | None = None
+    fault: str | None = None
 
 
 class _StoredBatch(BaseModel):
@@ -113,7 +111,7 @@ def _stored(entry: Entry) -> _StoredEntry:
         origin=incoming.origin,
         sender=incoming.sender,
         original_size=incoming.original_size,
-        quarantined=entry.quarantined,
+        fault=incoming.fault,
     )
 
 
@@ -122,9 +120,8 @@ def _loaded(parcel: Parcel) -> Batch:
     values = BytesIO(zlib.decompress(parcel.body))
     entries = [
         Entry(
-            Incoming(e.channel, values.read(e.size), e.origin, e.sender, e.original_size),
+            Incoming(e.channel, values.read(e.size), e.origin, e.sender, e.original_size, e.fault),
             e.at_ms,
-            e.quarantined,
         )
         for e in header.entries
     ]

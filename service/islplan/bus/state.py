@@ -52,10 +52,7 @@ class State:
 
     def apply(self, entry: Entry) -> list[Outgoing]:
         started_s = time.thread_time()
-        if entry.quarantined is None:
-            outputs = self.planner.handle(entry.incoming)
-        else:
-            outputs = self.planner.quarantine(entry.incoming, entry.quarantined)
+        outputs = self.planner.handle(entry.incoming)
         self.sequence += 1
         self.replay_cost_s += time.thread_time() - started_s
         return outputs

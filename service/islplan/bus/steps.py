@@ -80,16 +80,15 @@ class Backlog:
             _check_sizes(outputs)
         except Exception as error:
             incoming = arrival.entry.incoming
-            if arrival.entry.quarantined or incoming.channel is Channel.CONFIG:
+            if incoming.fault or incoming.channel is Channel.CONFIG:
                 raise
             log.exception("the planner failed on an input", origin=incoming.origin)
             if incoming.channel is Channel.CLOCK:
                 self._ticks_held_until = time.monotonic() + _HOLD_TICKS_S
             # The error's text stays in the log: it might quote another user's data.
             cause = f"the planner failed on this input ({type(error).__name__}); see its log"
-            self.waiting.appendleft(
-                replace(arrival, entry=replace(arrival.entry, quarantined=cause))
-            )
+            faulty = Entry(replace(incoming, fault=cause), arrival.entry.at_ms)
+            self.waiting.appendleft(Arrival(faulty, arrival.position))
             self.waiting.extendleft(earlier for earlier, _ in reversed(step.applied))
             raise PlannerFault from error
         return outputs

@@ -17,7 +17,7 @@ from islplan.bus.settings import ServiceSettings
 from islplan.bus.solving import Solvers
 from islplan.bus.supervision import first_of, supervise
 from islplan.bus.topics import Topics
-from islplan.bus.transport import Member, Record, StoredRecord, Transport
+from islplan.bus.transport import BusError, Member, Record, RefusedError, StoredRecord, Transport
 from islplan.messages.envelope import MAX_MESSAGE_BYTES, Channel
 
 _JOBS_PER_PROCESS = 3
@@ -55,7 +55,7 @@ class _Worker:
                 self._running.pop()[1].cancel()
 
     async def _work(self, transport: Transport) -> None:
-        await transport.create_topics(self._topics.for_workers(self._settings.job_partitions))
+        await self._find_topics(transport)
         member = await transport.join(self._topics.worker_group, self._topics.of(Channel.JOBS))
         self.observer.ready(True)
         log.info("working", processes=self.solvers.processes)
@@ -67,6 +67,15 @@ class _Worker:
             if self._running:
                 await asyncio.wait([self._running[0][1]], timeout=POLL_S)
                 await self._hand_in(transport, member)
+
+    async def _find_topics(self, transport: Transport) -> None:
+        if not await transport.partitions([self._topics.of(Channel.JOBS)]):
+            try:
+                await transport.create_topics(
+                    self._topics.for_workers(self._settings.job_partitions)
+                )
+            except RefusedError as error:
+                raise BusError(f"waiting for `islplan serve --workers`: {error}") from None
 
     async def _solve(self, job: StoredRecord) -> Record | None:
         try:

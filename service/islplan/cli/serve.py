@@ -5,12 +5,15 @@ from typing import Annotated
 import typer
 
 from islplan.bus import service
+from islplan.bus.endpoints import endpoints
+from islplan.bus.monitoring import ServiceMonitor
 from islplan.cli.bus_options import (
     BusOption,
     configure_logging,
     run_until_signalled,
     service_settings,
 )
+from islplan.cli.monitor_options import MonitorOption, stuck_after_s
 from islplan.cli.options import ConfigOption, ProcessesOption, SetOption
 from islplan.config.load import load_config
 
@@ -33,6 +36,7 @@ def serve(
     bus: BusOption = None,
     workers: WorkersOption = None,
     processes: ProcessesOption = None,
+    monitor: MonitorOption = None,
     overrides: SetOption = None,
 ) -> None:
     """Run the service until SIGTERM or Ctrl-C.
@@ -43,4 +47,6 @@ def serve(
     settings = service_settings(bus, config, overrides, workers=workers, processes=processes)
     loaded = load_config(config, overrides or ())
     configure_logging(long_running=True)
-    run_until_signalled(lambda stop: service.serve(loaded, settings, stop))
+    observer = ServiceMonitor(stuck_after_s(settings), loaded.schedule.clock == "wall")
+    with endpoints(observer, monitor):
+        run_until_signalled(lambda stop: service.serve(loaded, settings, stop, observer))

@@ -2,6 +2,8 @@
 
 import typer
 
+from islplan.bus.endpoints import endpoints
+from islplan.bus.monitoring import Monitor
 from islplan.bus.worker import work
 from islplan.cli.bus_options import (
     BusOption,
@@ -11,6 +13,7 @@ from islplan.cli.bus_options import (
     run_until_signalled,
     service_settings,
 )
+from islplan.cli.monitor_options import MonitorOption, stuck_after_s
 from islplan.cli.options import ProcessesOption
 
 app = typer.Typer()
@@ -20,6 +23,7 @@ app = typer.Typer()
 def worker(
     bus: BusOption = None,
     processes: ProcessesOption = None,
+    monitor: MonitorOption = None,
     config: ServiceConfigOption = None,
     overrides: ServiceSetOption = None,
 ) -> None:
@@ -30,4 +34,6 @@ def worker(
     """
     settings = service_settings(bus, config, overrides, processes=processes)
     configure_logging(long_running=True)
-    run_until_signalled(lambda stop: work(settings, stop))
+    observer = Monitor(stuck_after_s(settings))
+    with endpoints(observer, monitor):
+        run_until_signalled(lambda stop: work(settings, stop, observer))

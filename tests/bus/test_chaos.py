@@ -1,0 +1,24 @@
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import ROOT, unavailable
+from tools.chaos.run import run
+from tools.local_kafka import missing_programs
+
+pytestmark = pytest.mark.kafka
+
+
+def test_the_short_chaos_run_passes_on_three_brokers():
+    if reason := missing_programs():
+        unavailable(reason)
+    command = [sys.executable, "-m", "tools.chaos", "--faults", "5"]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "| broker killed mid-transaction | 1 |" in done.stdout
+
+
+async def test_the_audit_fails_when_transactions_are_off(kafka):
+    outcome = await run(kafka, faults=1, seed=1, transactions=False)
+    assert any("was published 2 times" in breach for breach in outcome.breaches)
