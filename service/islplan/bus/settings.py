@@ -26,6 +26,8 @@ class ServiceSettings(StrictModel):
     """How long a leader or a worker may be silent before another takes its place."""
     replication_factor: int | None = Field(None, ge=1, le=9)
     """For topics that are created. By default the number of live brokers, at most 3."""
+    monitor: str | None = None
+    """Where /healthz, /readyz and /metrics listen: `[host:]port`, or `off`. By default loopback."""
 
     workers: bool = False
     """Publish solves for `islplan worker` processes, and solve none locally."""
