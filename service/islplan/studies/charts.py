@@ -10,7 +10,7 @@ from typing import Literal
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7")
 _DASHES = ("none", "7 3", "2 2", "9 3 2 3")
 _WIDTH, _HEIGHT = 480, 290
-_LEFT, _RIGHT, _TOP, _BOTTOM = 62, 466, 14, 244
+_LEFT, _RIGHT, _TOP, _BOTTOM = 72, 466, 14, 244
 _GROUP_FILL = 0.8
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from islplan.runs.contacts import as_spreadsheet_text
+from islplan.inputs.text import inert_cell
 from islplan.studies.charts import Chart
 
 Row = Mapping[str, object]
@@ -89,5 +89,5 @@ def _cell(value: object) -> object:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, str):
-        return as_spreadsheet_text(value)
+        return inert_cell(value)
     return f"{value:.6g}" if isinstance(value, float) else value

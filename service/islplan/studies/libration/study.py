@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from islplan.inputs.errors import InputError
 from islplan.inputs.times import format_time
@@ -31,11 +32,11 @@ _HALF_CHORD_S = 60
 Trials = Mapping[int, Sequence[Errors]]
 
 
-def run_study(setting: Setting, model: ErrorModel, seeds: int) -> Findings:
+def run_study(setting: Setting, model: ErrorModel, seeds: int, tilt_deg: float = 0) -> Findings:
     setting.graphs(())  # Refuses a period without ephemerides before any work is done.
     starts_s = setting.starts_s
     dynamics = Dynamics(starts_s.start, starts_s.stop - starts_s.start)
-    true_states = _initial_states(setting)
+    true_states = _tilted(_initial_states(setting), tilt_deg)
     oem = as_oem(dynamics.fly(true_states), starts_s), "libration.oem"
     setting = replace(setting, ephemerides=[*setting.ephemerides, oem])
 
@@ -54,7 +55,7 @@ def run_study(setting: Setting, model: ErrorModel, seeds: int) -> Findings:
     planned = {"contacts": list(_contact_rows(contacts))}
     return Findings(
         "Orbit determination of the libration-point constellation",
-        f"{setting.caption} Errors are means over {seeds} seeds.",
+        f"{setting.caption} Errors are means over {seeds} seeds; {_convergence(trials)}.",
         [
             Section("Errors: mean and range", list(_checks(trials)), tables, list(_charts(trials))),
             Section("Contacts", [], planned, [_contact_chart(contacts)]),
@@ -70,6 +71,19 @@ def _initial_states(setting: Setting) -> Floats:
         if np.isnan(path_km).any() or setting.config.satellite_named(node):
             raise InputError(f"{node} must be a user's object with a position around the start")
     return np.hstack([paths_km[:, 1], (paths_km[:, 2] - paths_km[:, 0]) / (2 * _HALF_CHORD_S)])
+
+
+def _tilted(states: Floats, tilt_deg: float) -> Floats:
+    """Tilt each orbit out of the Moon's plane, each about another line, so that they span space."""
+    outward, forward = (
+        states[:, :3],
+        np.cross(np.cross(states[:, :3], states[:, 3:]), states[:, :3]),
+    )
+    outward, forward = (each / np.linalg.norm(each, axis=1)[:, None] for each in (outward, forward))
+    angles = np.linspace(0, 2 * np.pi, len(states), endpoint=False)[:, None]
+    axes = np.cos(angles) * outward + np.sin(angles) * forward
+    turn = Rotation.from_rotvec(tilt_deg * axes, degrees=True)
+    return np.hstack([turn.apply(states[:, :3]), turn.apply(states[:, 3:])])
 
 
 def _by_seed(trials: Sequence[Errors], quantity: str) -> Floats:
@@ -90,10 +104,11 @@ def _checks(trials: Trials) -> Iterator[Check]:
         "Worst position error with GNSS links", "18 m", f"{worst_m:.1f} m", worst_m <= _GOAL_M
     )
     yield Check("Least gain from GNSS links", "38 times", f"{gain:.0f} times", gain >= 10)
+
+
+def _convergence(trials: Trials) -> str:
     converged = [trial.converged for each in trials.values() for trial in each]
-    yield Check(
-        "Fits that converged", "all", f"{sum(converged)} of {len(converged)}", all(converged)
-    )
+    return f"{sum(converged)} of {len(converged)} fits converged"
 
 
 def _mean_rows(trials: Trials) -> Iterator[Row]:

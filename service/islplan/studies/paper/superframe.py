@@ -1,29 +1,30 @@
 """One superframe at its external capacity, with few, usual and many anchors (section V-B1)."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product, starmap
+from typing import NamedTuple
 
 from islplan.config.model import Config
 from islplan.inputs.times import format_time
-from islplan.planning.metrics import Metrics
+from islplan.planning.metrics import Metrics, state_metrics
+from islplan.planning.procedure import plan_state, superframe_without_users
+from islplan.planning.solvers.fast import Effort, solve_fast
+from islplan.planning.state import StatePlan, StateProblem, Superframe
+from islplan.planning.tables import user_links
 from islplan.studies.charts import Chart
 from islplan.studies.findings import Check, Row, Section
-from islplan.studies.paper.cases import (
-    DURATION_SLOTS,
-    EARTH_NODES,
-    NODES,
-    Counts,
-    Planned,
-    plan,
-    problem_of,
-)
+from islplan.studies.paper.cases import DURATION_SLOTS, EARTH_NODES, NODES, Counts, problem_of
 from islplan.studies.setting import CISLUNAR_NODES, Setting
 from islplan.topology.graph import StateGraph
 
 _CASES = {"0": (), "1": EARTH_NODES, "2": CISLUNAR_NODES}
 _PAPER_CAPACITY = {"1": 20, "2": 10}
+# Whether the delay rule must hold across the superframe's edges too, as it must in flight.
+_RULES = {"lone": False, "flown": True}
+_EFFORT = Effort(counts=12, nodes=100, closing=0)
 _PLOTTED = {
     "throughput": ("Throughput", "Relay slots per superframe"),
     "wait_mean_slots": ("Mean delay", "Slots"),
@@ -31,41 +32,71 @@ _PLOTTED = {
     "partners_mean": ("Ranging partners", "Mean per satellite"),
 }
 
+States = Mapping[int, StateGraph]
+"""By their number of anchors."""
+
+
+class Experiment(NamedTuple):
+    anchors: int
+    case: str
+    rule: str
+
 
 @dataclass(frozen=True)
 class Capacity:
     counts: Counts
     proven: bool
-    """Each refusal of one more link came from a plan proven optimal."""
+    """The solver's bound rules out one more link for any node."""
     metrics: Metrics
     """Of the superframe that serves `counts`."""
 
 
-def find_capacity(config: Config, task: tuple[StateGraph, Sequence[str]]) -> Capacity:
+def find_capacity(
+    config: Config, graph: StateGraph, nodes: Sequence[str], across_edges: bool
+) -> Capacity:
     """Return links that one superframe can give some nodes, and to which none can be added."""
-    graph, nodes = task
 
-    def attempt(counts: Counts) -> Planned:
-        return plan(replace(problem_of(config, graph, counts), superframes=1))
+    def attempt(counts: Counts) -> tuple[Counts, Superframe]:
+        superframe = _solve(_one_superframe(config, graph, counts), across_edges)
+        links = Counter(link.demand for link in user_links(superframe.partners[None]))
+        return {node: links[index] for index, node in enumerate(nodes)}, superframe
 
     # What is left of a request for too much is a first guess. Then each node asks for one more.
-    too_many = dict.fromkeys(nodes, config.timing.slots + 1)
-    best = attempt(too_many)
+    counts, best = attempt(dict.fromkeys(nodes, config.timing.slots + 1))
     proven = True
     for node in nodes:
         while True:
-            counts = dict(zip(nodes, best.served, strict=True))
-            counts[node] += 1
-            more = attempt(counts)
-            if more.served != tuple(counts.values()):
-                proven &= more.metrics.superframes_optimal == 1
+            wanted = {**counts, node: counts[node] + 1}
+            served, superframe = attempt(wanted)
+            if served != wanted:
+                # Only the penalty for an unmet link makes an objective negative.
+                proven &= superframe.bound < 0
                 break
-            best = more
-    return Capacity(dict(zip(nodes, best.served, strict=True)), proven, best.metrics)
+            counts, best = served, superframe
+    metrics = state_metrics(_one_superframe(config, graph, counts), StatePlan((best,)))
+    return Capacity(counts, proven, metrics)
 
 
-def representative_states(graphs: Sequence[StateGraph]) -> dict[int, StateGraph]:
-    """Return, by their anchors, the first states with the fewest, the usual number and the most."""
+def _one_superframe(config: Config, graph: StateGraph, counts: Counts) -> StateProblem:
+    return replace(problem_of(config, graph, counts), superframes=1)
+
+
+def _solve(problem: StateProblem, across_edges: bool) -> Superframe:
+    """Plan one superframe, with more effort than the service spends on each of a window's."""
+    single = replace(superframe_without_users(problem), demands=problem.demands)
+    if not across_edges:
+        lone = [w and w._replace(leading=w.inside, trailing=w.inside) for w in single.wait_limits]
+        single = replace(single, wait_limits=tuple(lone))
+    solution = solve_fast(single, _EFFORT)
+    if solution.table is None or solution.status == "relaxed":
+        # The rules cannot hold here, and only the whole procedure knows how to relax them.
+        return plan_state(problem).superframes[0]
+    objective, bound = float(solution.objective), float(solution.bound)
+    return Superframe(solution.table, 1, objective, bound, solution.status == "optimal")
+
+
+def representative_states(graphs: Sequence[StateGraph]) -> States:
+    """Return the first states with the fewest anchors, the usual number and the most."""
     anchors = [int(graph.anchors.sum()) for graph in graphs]
     chosen = {min(anchors), Counter(anchors).most_common(1)[0][0], max(anchors)}
     return {count: graphs[anchors.index(count)] for count in sorted(chosen)}
@@ -73,50 +104,67 @@ def representative_states(graphs: Sequence[StateGraph]) -> dict[int, StateGraph]
 
 def single_superframes(setting: Setting, graphs: Sequence[StateGraph]) -> Section:
     states = representative_states(graphs)
-    keys = [(anchors, case) for anchors in states for case in _CASES]
-    tasks = [(states[anchors], _CASES[case]) for anchors, case in keys]
-    search = partial(find_capacity, setting.config)
-    found = dict(zip(keys, setting.on_all_cores("Capacity", search, tasks), strict=True))
+    experiments = list(starmap(Experiment, product(states, _CASES, _RULES)))
+    search = partial(_search, setting.config, states)
+    capacities = setting.on_all_cores("Capacity", search, experiments)
+    found = dict(zip(experiments, capacities, strict=True))
     performance: list[Row] = [
-        {"anchors": anchors, "state": format_time(states[anchors].start_s), "case": case}
+        experiment._asdict()
+        | {"state": format_time(states[experiment.anchors].start_s)}
         | capacity.metrics.model_dump(include={*_PLOTTED, "wait_max_slots", "partners_min"})
-        for (anchors, case), capacity in found.items()
+        for experiment, capacity in found.items()
     ]
-    charts = [
-        Chart(
-            "bars", title, "Anchors", unit, list(states),
-            {f"case {c}": [getattr(found[n, c].metrics, name) for n in states] for c in _CASES},
-        )
-        for name, (title, unit) in _PLOTTED.items()
-    ]  # fmt: skip
     tables = {"capacity": list(_capacity_rows(found, states)), "superframe": performance}
-    return Section("One superframe", list(_checks(found)), tables, charts)
+    return Section("One superframe", list(_checks(found)), tables, list(_charts(found, states)))
 
 
-def _capacity_rows(
-    found: dict[tuple[int, str], Capacity], states: dict[int, StateGraph]
-) -> Iterator[Row]:
-    for (anchors, case), capacity in found.items():
+def _search(config: Config, states: States, experiment: Experiment) -> Capacity:
+    graph, nodes = states[experiment.anchors], _CASES[experiment.case]
+    return find_capacity(config, graph, nodes, _RULES[experiment.rule])
+
+
+def _capacity_rows(found: Mapping[Experiment, Capacity], states: States) -> Iterator[Row]:
+    for experiment, capacity in found.items():
+        graph = states[experiment.anchors]
         for node, count in capacity.counts.items():
-            sees = states[anchors].visible[:, NODES.index(node) - len(NODES)]
-            yield {
-                "anchors": anchors,
-                "case": case,
+            sees = graph.visible[:, NODES.index(node) - len(NODES)]
+            yield experiment._asdict() | {
                 "node": node,
                 "duration_slots": DURATION_SLOTS[node],
                 "count": count,
                 "proven": capacity.proven,
                 "satellites_in_view": int(sees.sum()),
-                "anchors_in_view": int(states[anchors].anchors[sees].sum()),
+                "anchors_in_view": int(graph.anchors[sees].sum()),
             }
 
 
-def _checks(found: dict[tuple[int, str], Capacity]) -> Iterator[Check]:
+def _checks(found: Mapping[Experiment, Capacity]) -> Iterator[Check]:
     for case, papers in _PAPER_CAPACITY.items():
         slots = DURATION_SLOTS[_CASES[case][0]]
-        for (anchors, its_case), capacity in found.items():
-            if its_case == case:
-                users = Counter(capacity.counts.values())
-                ours = ", ".join(f"{n} at [{slots},{count},1]" for count, n in users.items())
-                result = f"Capacity of case {case}, {anchors} anchors"
-                yield Check(result, f"4 at [{slots},{papers},1]", ours, set(users) == {papers})
+        for experiment, capacity in found.items():
+            if experiment.case != case or experiment.rule != "lone":
+                continue
+            ours = _described(capacity, slots)
+            flown = _described(found[experiment._replace(rule="flown")], slots)
+            yield Check(
+                f"Capacity of case {case}, {experiment.anchors} anchors",
+                f"4 at [{slots},{papers},1]",
+                ours if flown == ours else f"{ours}; in flight {flown}",
+                set(capacity.counts.values()) == {papers},
+            )
+
+
+def _described(capacity: Capacity, slots: int) -> str:
+    users = sorted(Counter(capacity.counts.values()).items(), reverse=True)
+    return ", ".join(f"{number} at [{slots},{count},1]" for count, number in users)
+
+
+def _charts(found: Mapping[Experiment, Capacity], states: States) -> Iterator[Chart]:
+    for name, (title, unit) in _PLOTTED.items():
+        series = {
+            f"case {case}": [
+                getattr(found[Experiment(n, case, "lone")].metrics, name) for n in states
+            ]
+            for case in _CASES
+        }
+        yield Chart("bars", title, "Anchors", unit, list(states), series)
