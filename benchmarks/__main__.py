@@ -1,0 +1,26 @@
+"""Run benchmarks by name, or all of them, and print their tables."""
+
+import argparse
+import os
+import platform
+from importlib import import_module
+
+NAMES = ("solvers", "week", "service", "rolling", "ephemerides")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(NAMES)}")
+    parser.add_argument("--quick", action="store_true", help="smaller cases, to try the scripts")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(NAMES):
+        parser.error(f"no benchmark is named {', '.join(sorted(unknown))}")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    for name in arguments.names or NAMES:
+        print(f"\n## {name}\n", flush=True)
+        import_module(f"benchmarks.{name}").run(arguments.quick)
+
+
+if __name__ == "__main__":
+    main()
