@@ -13,7 +13,7 @@ from islplan.runs.run import Run
 class Line(TypedDict):
     label: str
     style: str
-    """`mean`, `worst` or `limit`."""
+    """`mean`, `worst`, `limit`, or `peak` for a worst that jumps too much to read as a line."""
     values: list[float | None]
 
 
@@ -53,10 +53,10 @@ def health_charts(run: Run, overall: Metrics) -> list[Chart]:
         Chart(
             "Wait for an anchor",
             "slots",
-            f"mean {overall.wait_mean_slots:.2f}, worst {overall.wait_max_slots}",
+            _wait_summary(overall, [part.metrics for part, _ in planned]),
             [
+                measured("worst", "peak", "wait_max_slots"),
                 measured("mean", "mean", "wait_mean_slots"),
-                measured("worst", "worst", "wait_max_slots"),
                 limit("limit", lambda _, config: config.rules.delay_window - 1),
             ],
         ),
@@ -89,6 +89,12 @@ def health_charts(run: Run, overall: Metrics) -> list[Chart]:
             [measured("anchors", "mean", "anchors"), limit("fewest needed", _fewest_anchors)],
         ),
     ]
+
+
+def _wait_summary(overall: Metrics, states: list[Metrics]) -> str:
+    spans = all(state.wait_max_slots < overall.wait_max_slots for state in states)
+    worst = f"{overall.wait_max_slots} across states" if spans else overall.wait_max_slots
+    return f"mean {overall.wait_mean_slots:.2f}, worst {worst}"
 
 
 def _pdop_summary(overall: Metrics) -> str:

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
-from islplan.messages.plans import Degradation, PlanPart
+from islplan.messages.plans import Degradation, Manifest, PlanPart
 from islplan.planning.rules import Rules
 from islplan.report.wording import Stretch, counted, moment, period, stretches
 from islplan.runs.check import Verdict
 from islplan.runs.run import Run, RunWindow
+from islplan.topology.graph import Outage
 
 Level = Literal["ready", "caution", "stop"]
 
@@ -18,7 +19,7 @@ Level = Literal["ready", "caution", "stop"]
 class Shortfall(NamedTuple):
     """A rule that some satellites miss by the same amount, for the same cause."""
 
-    satellites: tuple[str, ...]
+    satellites: str
     effect: str
     cause: str
 
@@ -67,28 +68,43 @@ def _concerns(run: Run) -> Iterator[str]:
     parts = run.parts
     if degraded := sum(bool(part.degraded) for part in parts):
         yield f"{counted(degraded, 'state is', 'states are')} degraded"
-    if absent := {name for part in parts for name in part.absent if name in part.satellites}:
-        yield f"{counted(len(absent), 'satellite is', 'satellites are')} left out of some states"
-    chances = (chance for window in run.windows for chance in window.manifest.uplink)
-    if unreached := {chance.satellite for chance in chances if chance.route == "none"}:
+    if lost := {name for part in parts for name in _left_out_unasked(run, part)}:
+        yield f"{counted(len(lost), 'satellite is', 'satellites are')} left out without an outage"
+    # An amendment's load holds changed states only, so every version has to get through.
+    manifests = (version.manifest for window in run.windows for version in window.versions)
+    if unreached := {name for manifest in manifests for name in _unreached(manifest)}:
         yield f"{counted(len(unreached), 'satellite')} cannot be reached in time"
     if run.alerts:
         yield f"{counted(len(run.alerts), 'alert was', 'alerts were')} raised"
+
+
+def _outages(run: Run, part: PlanPart) -> list[Outage]:
+    known = run.knowledge_for(part).outages
+    return [outage for outage in known if outage.start_s < part.end and part.start < outage.end_s]
+
+
+def _left_out_unasked(run: Run, part: PlanPart) -> set[str]:
+    out = {outage.name for outage in _outages(run, part) if outage.kind == "satellite"}
+    return (part.absent.keys() & part.satellites) - out
+
+
+def _unreached(manifest: Manifest) -> list[str]:
+    return [chance.satellite for chance in manifest.uplink if chance.route == "none"]
 
 
 def _degraded_facts(run: Run, window: RunWindow, part: PlanPart) -> DegradedFacts:
     alike = defaultdict(list)
     for each in part.degraded:
         alike[_effect(each, window.config.rules), each.cause].append(each.satellite)
-    outages = (
-        f"{outage.kind} {outage.name}"
-        for outage in run.knowledge_for(part).outages
-        if outage.start_s < part.end and part.start < outage.end_s
-    )
+    outages = (f"{outage.kind} {outage.name}" for outage in _outages(run, part))
     return DegradedFacts(
-        tuple(Shortfall(tuple(names), *why) for why, names in alike.items()),
+        tuple(Shortfall(_listed(names, part), *why) for why, names in alike.items()),
         tuple(dict.fromkeys(outages)),
     )
+
+
+def _listed(names: list[str], part: PlanPart) -> str:
+    return "Every satellite" if len(names) == len(part.satellites) else ", ".join(names)
 
 
 def _effect(degradation: Degradation, rules: Rules) -> str:
@@ -111,3 +127,6 @@ def _notes(run: Run) -> Iterator[str]:
     for window in windows:
         about = f"Window {window.id}: " if len(windows) > 1 else ""
         yield from (about + warning for warning in window.manifest.warnings)
+        for manifest in (version.manifest for version in window.versions[:-1]):
+            if names := ", ".join(_unreached(manifest)):
+                yield f"{about}Version {manifest.version} could not reach {names} in time."

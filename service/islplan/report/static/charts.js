@@ -11,11 +11,11 @@ const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 const plots = [];
 let shown = { fromS: 0, toS: 0, zoomS: 0 };
 
-/** Return round values from 0 to at least `most`, in about `count` steps. */
-function valueTicks(most, count, whole) {
-  const rough = Math.max((most || 1) / count, whole ? 1 : 0);
+/** Return round values from 0 to at least `most`, in up to five steps. */
+function valueTicks(most) {
+  const rough = (most || 1) / 5;
   const power = 10 ** Math.floor(Math.log10(rough));
-  const step = power * [1, 2, 2.5, 5, 10].find((n) => n * power >= rough && !(whole && n * power % 1));
+  const step = power * [1, 2, 5, 10].find((times) => times * power >= rough);
   return range(Math.ceil((most || 1) / step) + 1).map((n) => Number((n * step).toPrecision(6)));
 }
 
@@ -31,10 +31,13 @@ function tickText(timeS) {
   return timeS % DAY_S ? clockText(timeS) : `${date.getUTCDate()} ${MONTHS[date.getUTCMonth()]}`;
 }
 
-/** A time axis with a cursor on the picked state. `paint(plot)` returns what is drawn on it. */
+/**
+ * A time axis with a cursor on the picked state. `paint(plot)` returns what is drawn on it, and
+ * `scale(states)` the value ticks for the states in view. A `whole` plot ignores the zoom.
+ */
 class Plot {
-  constructor(holder, paint, { top = 6, left = 36, ticks = [], unit = "", whole = false }) {
-    Object.assign(this, { holder, paint, top, left, ticks, unit, whole });
+  constructor(holder, paint, { top = 6, left = 36, scale = () => [], unit = "", whole = false }) {
+    Object.assign(this, { holder, paint, top, left, scale, unit, whole });
     const timeAt = (event) => this.timeAt(event.clientX - holder.getBoundingClientRect().left);
     holder.onclick = (event) => pick({ state: stateNear(timeAt(event)) });
     holder.onpointermove = (event) => {
@@ -53,6 +56,7 @@ class Plot {
     const { fromS, toS } = this.span;
     const inSpan = (index) => plan.states[index].end > fromS && plan.states[index].start < toS;
     this.states = range(plan.states.length).filter(inSpan);
+    this.ticks = this.scale(this.states);
     this.cursor = svg("rect", { class: "cursor", y: this.top - 3, height: this.bottom - this.top + 6 });
     this.holder.replaceChildren(svg("svg", {}, ...this.axes(), ...this.paint(this), this.cursor));
   }
@@ -142,10 +146,15 @@ function startOverview() {
 }
 
 function startHealthChart(figure, { unit, lines }) {
-  const most = greatest(lines.map((line) => greatest(line.values)));
+  const highest = (index) => greatest(lines.map(({ values }) => values[index]));
+  const scale = (states) => valueTicks(greatest(states.map(highest)));
   const paint = (plot) =>
-    lines.map(({ style, values }) => svg("path", { class: `line ${style}`, d: plot.steps(values) }));
-  new Plot(figure.querySelector(".plot"), paint, { top: 24, ticks: valueTicks(most, 5), unit });
+    lines.map(({ style, values }) => {
+      if (style !== "peak") return svg("path", { class: `line ${style}`, d: plot.steps(values) });
+      const extent = (index) => [plot.y(values[index]), plot.bottom];
+      return svg("path", { class: "area peak", d: plot.boxes(extent, 1) });
+    });
+  new Plot(figure.querySelector(".plot"), paint, { top: 24, scale, unit });
   const readings = figure.querySelectorAll(".reading");
   watchers.push(() => {
     lines.forEach(({ values }, line) => {
@@ -168,7 +177,7 @@ function startUserTimeline(holder, countsByFate) {
       const d = plot.boxes(extent, layer.fate === "accepted" ? 0.5 : 1);
       return svg("path", { class: `area ${layer.fate}`, d });
     });
-  new Plot(holder, paint, { ticks: [0, Math.max(1, greatest(tops))] });
+  new Plot(holder, paint, { scale: () => [0, Math.max(1, greatest(tops))] });
 }
 
 function spanAround(zoomS) {

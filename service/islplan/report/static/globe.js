@@ -1,7 +1,8 @@
 // The picked slot from far away: an orthographic view, to scale, fixed to the turning Earth.
 
 const EARTH_RADIUS_KM = 6378;
-const GLOBE_RADIUS_PX = 168;
+const GLOBE_RADIUS_PX = 162;
+const GLOBE_REACH_PX = 178;
 const DEGREE = Math.PI / 180;
 const KEY_TURN_DEG = 10;
 const LABEL_LETTER_PX = 6;
@@ -16,21 +17,27 @@ const SHAPES = {
 // The point on the Earth that faces the reader.
 const facing = { latitude: 20, longitude: 0 };
 
+const kmText = (km) => `${km.toLocaleString("en")} km`;
+
 function onSphere(latitude, longitude, radiusKm) {
   const across = radiusKm * Math.cos(latitude * DEGREE);
   const up = radiusKm * Math.sin(latitude * DEGREE);
   return [across * Math.cos(longitude * DEGREE), across * Math.sin(longitude * DEGREE), up];
 }
 
-/** Return a function from Earth-fixed km to pixels, with `depth` positive towards the reader. */
+/**
+ * Return a function from Earth-fixed km to pixels, with `depth` positive towards the reader.
+ * What would fall outside the picture is pulled in to its rim.
+ */
 function projection(rimKm) {
   const { latitude, longitude } = facing;
   const axes = [[0, longitude + 90], [latitude - 90, longitude], [latitude, longitude]];
   const units = axes.map((direction) => onSphere(...direction, 1));
   return (km) => {
-    const scale = GLOBE_RADIUS_PX / Math.max(rimKm, Math.hypot(...km));
+    const scale = GLOBE_RADIUS_PX / rimKm;
     const [x, y, depth] = units.map((unit) => scale * (unit[0] * km[0] + unit[1] * km[1] + unit[2] * km[2]));
-    return { x, y, depth };
+    const pull = Math.max(1, Math.hypot(x, y) / GLOBE_RADIUS_PX);
+    return { x: x / pull, y: y / pull, depth: depth / pull, isPulledIn: pull > 1 };
   };
 }
 
@@ -49,6 +56,16 @@ function earth(project, radiusPx) {
   return [svg("circle", { class: "earth", r: radiusPx }), graticule];
 }
 
+function rimAndScale(rimKm) {
+  const lengthKm = 10 ** Math.floor(Math.log10(rimKm / 2));
+  const [x, y] = [2 - GLOBE_REACH_PX, GLOBE_REACH_PX - 4];
+  return [
+    svg("circle", { class: "rim", r: GLOBE_RADIUS_PX }),
+    svg("path", { class: "scale", d: `M${x} ${y - 3}v3h${(GLOBE_RADIUS_PX * lengthKm) / rimKm}v-3` }),
+    svg("text", { x, y: y - 7 }, kmText(lengthKm)),
+  ];
+}
+
 /** Draw a link, cut where it passes from behind the Earth's centre to before it. */
 function addLink(layers, one, other, style) {
   const [far, near] = one.depth < other.depth ? [one, other] : [other, one];
@@ -58,17 +75,18 @@ function addLink(layers, one, other, style) {
   layers.near.push(svg("path", { class: `link ${style}`, d: `M${cut}L${near.x} ${near.y}` }));
 }
 
-function bodies({ state, revision }, project, rimKm) {
+function bodies({ state, revision }, project) {
   const { satellites, names } = state.window;
   return names.map((name, index) => {
     const km = positionKm(state, index);
     if (!km) return null;
     const isSatellite = index < satellites.length;
     const { mark, text } = isSatellite ? role(revision, index, name) : { mark: "node", text: "user" };
-    const distance = `${Math.round(Math.hypot(...km) / 1000) * 1000} km from the Earth's centre`;
-    const title = `${name}, ${text}; ${distance}${Math.hypot(...km) > rimKm ? ", drawn nearer" : ""}`;
+    const distance = `${kmText(Math.round(Math.hypot(...km) / 1000) * 1000)} from the Earth's centre`;
+    const point = project(km);
+    const title = `${name}, ${text}; ${distance}${point.isPulledIn ? ", drawn at the rim" : ""}`;
     const style = index === picked.satellite ? `${mark} picked` : mark;
-    return { ...project(km), name, title, style, index, shape: isSatellite ? "satellite" : "node" };
+    return { ...point, name, title, style, index, shape: isSatellite ? "satellite" : "node" };
   });
 }
 
@@ -92,7 +110,7 @@ function labels(points) {
   const overlap = (a, b) =>
     a.x < b.x + b.width && b.x < a.x + a.width && a.y < b.y + b.height && b.y < a.y + a.height;
   const isFree = (box) =>
-    Math.abs(box.x + box.width / 2) + box.width / 2 < GLOBE_RADIUS_PX + 22 &&
+    Math.abs(box.x + box.width / 2) + box.width / 2 < GLOBE_REACH_PX &&
     !taken.some((other) => overlap(box, other));
   return points.flatMap(({ x, y, name, style }) => {
     const text = name.length > LABEL_LETTERS ? `${name.slice(0, LABEL_LETTERS - 1)}…` : name;
@@ -110,10 +128,10 @@ function showGlobe() {
   const view = inView();
   const { state, revision } = view;
   const radiiKm = state.window.satellites.map((_, index) => Math.hypot(...(positionKm(state, index) ?? [])));
-  const rimKm = 1.04 * Math.max(EARTH_RADIUS_KM, ...radiiKm);
+  const rimKm = 1.02 * Math.max(EARTH_RADIUS_KM, ...radiiKm);
   const project = projection(rimKm);
   const earthPx = (GLOBE_RADIUS_PX * EARTH_RADIUS_KM) / rimKm;
-  const inOrbit = bodies(view, project, rimKm);
+  const inOrbit = bodies(view, project);
   const layers = { far: [], near: [] };
   partnersIn(state, revision, picked.superframe)?.forEach((row, satellite) => {
     const partner = row[picked.slot];
@@ -124,8 +142,8 @@ function showGlobe() {
   const isSeen = (point) => point && (point.depth > 0 || Math.hypot(point.x, point.y) > earthPx);
   const points = [...stations(state, project), ...inOrbit].filter(isSeen);
   const markers = [...points].sort((a, b) => a.depth - b.depth).map(marker);
-  const drawn = [...layers.far, ...earth(project, earthPx), ...layers.near, ...labels(points), ...markers];
-  byId("globe").replaceChildren(...drawn);
+  const backToFront = [rimAndScale(rimKm), layers.far, earth(project, earthPx), layers.near];
+  byId("globe").replaceChildren(...backToFront.flat(), ...labels(points), ...markers);
   byId("globe-title").textContent = `Links at ${secondText(slotStartS(state, picked.superframe, picked.slot))}`;
 }
 
@@ -137,13 +155,14 @@ function turn(rightDeg, downDeg) {
 
 function startGlobe() {
   const globe = byId("globe");
-  const reachPx = GLOBE_RADIUS_PX + 24;
-  globe.setAttribute("viewBox", `${-reachPx} ${-reachPx + 14} ${2 * reachPx} ${2 * reachPx - 28}`);
+  globe.setAttribute("viewBox", [-1, -1, 2, 2].map((times) => times * GLOBE_REACH_PX).join(" "));
   const places = plan.windows[0].stations.map((each) => onSphere(each.latitude, each.longitude, 1));
   const [x, y] = [0, 1].map((axis) => places.reduce((sum, place) => sum + place[axis], 0));
   facing.longitude = Math.atan2(y, x) / DEGREE;
   globe.onpointermove = (event) => {
     if (event.buttons !== 1) return;
+    // A click that trembles must still reach the satellite under it.
+    if (event.target.matches(".body")) return;
     globe.setPointerCapture(event.pointerId);
     turn(event.movementX / 2, event.movementY / 2);
   };

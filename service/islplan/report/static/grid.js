@@ -100,7 +100,7 @@ function* stateFacts({ state, revision }) {
   const isCurrent = revision === state.revisions.at(-1);
   const degraded = new Set(revision.degraded.map(([satellite]) => satellite));
   yield `State ${momentText(state.start)} to ${clockText(state.end)}`;
-  yield `version ${revision.version}${isCurrent ? "" : ", superseded"}`;
+  yield `issued in version ${revision.version}${isCurrent ? "" : ", since superseded"}`;
   yield counted(revision.anchors.replaceAll("0", "").length, "anchor");
   yield revision.proven ? "proven optimal" : `not proven optimal (gap ${revision.gap})`;
   if (degraded.size) yield `degraded for ${counted(degraded.size, "satellite")}`;

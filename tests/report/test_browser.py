@@ -1,0 +1,230 @@
+"""The page in headless Chromium, driven as a reader would."""
+
+import csv
+import math
+import shutil
+from collections import defaultdict
+from contextlib import contextmanager
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from islplan.inputs.times import parse_time
+from islplan.messages.inbound import PlanWindow, ReportOutage, Request
+from islplan.report import payload
+from islplan.report.page import REPORT, write_report
+from islplan.runs.check import Verdict
+from islplan.runs.run import CONTACTS, load_run
+from tests.report.scenes import as_run_folder, paper_config, rewritten_week, state_s
+from tests.support import unavailable
+
+SLOT_S, SLOTS = 3, 20
+READ_ROWS = "rows => rows.map(row => Array.from(row.cells, cell => cell.textContent))"
+READ_CLASSES = "rows => rows.map(row => Array.from(row.cells, cell => cell.className).slice(1))"
+
+
+# Not for the session: Playwright's event loop would get in the way of the asyncio tests.
+@pytest.fixture(scope="module")
+def browser():
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if program is None:
+        unavailable("needs chromium on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=program, args=["--disable-gpu", "--disable-quic"]
+        )
+
+
+@contextmanager
+def opened(browser, folder):
+    """Yield the report, and afterwards check that it logged nothing and fetched nothing."""
+    page = browser.new_page(viewport={"width": 1366, "height": 768}, timezone_id="Asia/Tokyo")
+    page.set_default_timeout(120_000)
+    noise, requests = [], []
+    page.on("console", lambda message: noise.append(message.text))
+    page.on("pageerror", noise.append)
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto((folder / REPORT).as_uri())
+    page.wait_for_selector("#script-needed", state="detached")
+    yield page
+    page.close()
+    assert (noise, requests) == ([], [(folder / REPORT).as_uri()])
+
+
+@pytest.fixture
+def page(browser, eventful):
+    with opened(browser, eventful) as page:
+        yield page
+
+
+def type_time(page, text):
+    page.fill("#time", text)
+    page.press("#time", "Enter")
+
+
+def table(page, name):
+    return {row[0]: row[1:] for row in page.locator(f"#{name} tbody tr").evaluate_all(READ_ROWS)}
+
+
+def partners_by_csv(folder, start_s):
+    """Return each end's partner in each slot of the superframe that starts then."""
+    rows = defaultdict(lambda: [""] * SLOTS)
+    with (folder / CONTACTS).open(encoding="utf-8", newline="") as file:
+        for contact in csv.DictReader(file):
+            a, b = (contact[end].removeprefix("'") for end in "ab")
+            first, after = ((parse_time(contact[e]) - start_s) // SLOT_S for e in ("start", "end"))
+            for slot in range(max(0, int(first)), min(SLOTS, int(after))):
+                rows[a][slot], rows[b][slot] = b, a
+    return rows
+
+
+def assert_grid_is_the_csv(page, folder, start_s):
+    grid, expected = table(page, "grid"), partners_by_csv(folder, start_s)
+    assert len(grid) == 30 and len(expected) >= 29
+    assert grid == {satellite: expected[satellite] for satellite in grid}
+
+
+@pytest.mark.parametrize(("clock", "index"), [("14:05", 1), ("14:15", 3), ("14:30", 6)])
+def test_another_state_and_satellite_show_what_contacts_csv_holds(page, eventful, clock, index):
+    type_time(page, clock)
+    page.select_option("#satellite", label="GEO-B")
+    assert page.inner_text("#state h2") == f"What happens at {clock}?"
+    starts_s = range(state_s(index), state_s(index + 1), 60)
+    for button, start_s in zip(page.locator("#superframes button").all(), starts_s, strict=True):
+        button.click()
+        assert_grid_is_the_csv(page, eventful, start_s)
+    own = [partners_by_csv(eventful, start_s)["GEO-B"] for start_s in starts_s]
+    assert list(table(page, "schedule").values()) == own
+
+
+def test_cells_are_classed_as_relay_ranging_user_or_idle(page, eventful):
+    type_time(page, "14:00")
+    part = load_run(eventful).parts[0]
+
+    def kind(satellite, partner):
+        if partner not in part.satellites:
+            return "user" if partner else "idle"
+        return "relay" if len({satellite, partner} & set(part.anchors)) == 1 else "ranging"
+
+    expected = [[kind(name, each) for each in row] for name, row in table(page, "grid").items()]
+    assert page.locator("#grid tbody tr").evaluate_all(READ_CLASSES) == expected
+    assert {"relay", "ranging", "user", "idle"} == {each for row in expected for each in row}
+
+
+def test_it_opens_on_the_degraded_state_and_a_click_on_a_chart_picks_another(page, eventful):
+    assert page.input_value("#time") == "2022-01-01 14:35"
+    chart = page.locator("#health figure").last
+    tick = chart.get_by_text("14:10")
+    tick.scroll_into_view_if_needed()
+    box = tick.bounding_box()
+    page.mouse.click(box["x"] + box["width"] / 2 + 10, box["y"] - 40)
+    assert page.input_value("#time") == "2022-01-01 14:10"
+    anchors = len(load_run(eventful).parts[2].anchors)
+    assert chart.locator(".reading").all_inner_texts() == [str(anchors), "7"]
+
+
+def test_the_keyboard_steps_over_a_gap_and_moves_through_the_grid(page):
+    type_time(page, "2022-01-01T14:16:07Z")
+    assert page.inner_text("#globe-title") == "Links at 14:16:06"
+    page.press("#slider", "ArrowRight")
+    assert page.input_value("#time") == "2022-01-01 14:30"
+    for key in ("ArrowDown", "ArrowDown", "ArrowRight"):
+        page.press("#grid", key)
+    assert page.inner_text("#schedule-title").startswith("M03")
+    assert page.inner_text("#globe-title") == "Links at 14:31:09"
+
+
+def test_a_time_that_is_unreadable_or_unplanned_is_refused_with_the_reason(page):
+    for text, reason in [("14:25", "No state"), ("2022-02-30", "Type a"), ("soon", "Type a")]:
+        type_time(page, text)
+        assert page.inner_text("#time-error").startswith(reason)
+        assert page.inner_text("#state-title") == "14:35"
+
+
+def test_the_globe_draws_the_picked_slot_to_scale(page):
+    type_time(page, "14:00:09")
+    grid = table(page, "grid")
+    links = {frozenset((name, row[3])) for name, row in grid.items() if row[3]}
+    assert page.locator("#globe .link").count() == 2 * len(links)  # A near and a far half each.
+    assert page.locator("#globe .body.station").count() == 3
+
+    for _ in range(9):  # Up to the north pole, from where longitudes are plain angles.
+        page.press("#globe", "ArrowDown")
+    paths = (page.get_attribute(f"#globe [data-name=GEO-{each}]", "d") for each in "AC")
+    at_80, at_140 = (complex(*map(float, path[1:].split("m")[0].split())) for path in paths)
+    earth_radius = float(page.get_attribute("#globe .earth", "r"))
+    assert abs(at_80) / earth_radius == pytest.approx(42164 / 6378, rel=0.01)
+    eastwards = at_80 / at_140  # The screen's y runs downwards.
+    assert math.degrees(math.atan2(eastwards.imag, eastwards.real)) == pytest.approx(60, abs=0.5)
+
+
+def test_an_amendment_leads_to_a_grid_that_marks_exactly_the_changed_slots(page):
+    amendment = page.locator(".amendment").last
+    amendment.locator("summary").click()
+    amendment.locator("dd a").click()
+    assert (page.inner_text("#state-title"), page.input_value("#version")) == ("14:15", "2")
+    changed = 0
+    for button in page.locator("#superframes button").all():
+        button.click()
+        page.select_option("#version", "1")
+        before = table(page, "grid")
+        page.select_option("#version", "2")
+        differs = [
+            [old != new for old, new in zip(before[name], row, strict=True)]
+            for name, row in table(page, "grid").items()
+        ]
+        classes = page.locator("#grid tbody tr").evaluate_all(READ_CLASSES)
+        assert [["changed" in each for each in row] for row in classes] == differs
+        changed += sum(map(sum, differs))
+    assert changed and amendment.locator(".slots-changed").inner_text().startswith(f"{changed:,} ")
+
+
+def test_history_past_the_limit_is_left_out_and_said_to_be(
+    browser, eventful, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(payload, "MAX_SUPERSEDED_CELLS", 0)
+    write_report(load_run(eventful), Verdict(6, ()), tmp_path / REPORT)
+    with opened(browser, tmp_path) as page:
+        type_time(page, "14:15")
+        assert_grid_is_the_csv(page, eventful, state_s(3))
+        page.select_option("#version", "1")
+        assert page.is_visible("#no-grid") and not page.is_visible("#grid")
+
+
+def test_names_like_markup_or_formulas_stay_text_in_the_page_and_the_csv(browser, tmp_path):
+    markup, formula, node = "</script><img src=x onerror=alert(1)>", '=SUM(A1,"x")', "@<u>node</u>"
+    user, station = "<!--<script>{{7*7}}&amp;", "<u>Kashi</u>"
+    config = paper_config(**{"GEO-A": markup, "GEO-B": formula, "GEO1": node, "Kashi": station})
+
+    def play(scene):
+        scene.send(Request(user=user, nodes=(node,), count=4, auto_accept=True))
+        scene.send(PlanWindow(start=state_s(0), end=state_s(2)))
+        scene.pass_the_deadline()
+        scene.send(ReportOutage(satellite=markup, start=state_s(1)))
+
+    with opened(browser, as_run_folder(tmp_path, play, config)) as page:
+        page.select_option("#satellite", label=markup)
+        assert_grid_is_the_csv(page, tmp_path, state_s(0))
+        assert page.inner_text("#schedule-title").startswith(markup)
+        assert page.inner_text("#accounts tbody th") == user
+        assert markup in page.inner_text("#notes") and markup in page.inner_text("#amendments")
+        assert f"Station {station}" in page.text_content("#globe")
+        assert page.locator("img, u").count() == 0
+    with (tmp_path / CONTACTS).open(encoding="utf-8", newline="") as file:
+        cells = {cell for row in csv.reader(file) for cell in row}
+    assert {markup, f"'{formula}", f"'{node}"} <= cells
+    assert not any(cell.startswith(("=", "+", "-", "@")) for cell in cells)
+
+
+def test_a_week_rewritten_once_is_under_10_mb_and_its_last_state_opens(browser, eventful, tmp_path):
+    run = rewritten_week(eventful)
+    write_report(run, Verdict(2016, ()), tmp_path / REPORT)
+    assert (tmp_path / REPORT).stat().st_size < 10_000_000
+    last = run.windows[-1].parts[-1]
+    names = [*last.satellites, *(node.name for node in last.nodes), ""]
+    with opened(browser, tmp_path) as page:
+        page.select_option("#zoom", label="1 hour")
+        type_time(page, "2022-01-08 14:29")
+        expected = [[names[partner] for partner in row] for row in last.superframes[4].partners]
+        assert list(table(page, "grid").values()) == expected
+        assert "14:00" in page.locator("#health .plot").first.text_content()

@@ -1,0 +1,165 @@
+"""What the page says before any script runs, and the command that writes it."""
+
+import json
+import os
+import shutil
+
+import lxml.html
+import pytest
+
+from islplan.messages.inbound import Cancel, PlanWindow, ReportOutage, Request
+from islplan.report.page import REPORT, write_report
+from islplan.report.wording import share
+from islplan.runs.check import check_run
+from islplan.runs.run import CONTACTS, RECORDING, SUMMARY, load_run
+from tests.report.scenes import as_run_folder, paper_config, state_s
+from tests.support import islplan
+
+
+def parsed(folder):
+    return lxml.html.parse(folder / REPORT).getroot()
+
+
+def texts(element, path):
+    return [" ".join(each.text_content().split()) for each in element.xpath(path)]
+
+
+def headline(page):
+    return " / ".join(texts(page, "//div[@class='words']/*"))
+
+
+def accounts(page):
+    columns = [name.lower() for name in texts(page, "//*[@id='accounts']/thead//th")[1:-1]]
+    return {
+        texts(body, ".//th")[0]: dict(zip(columns, map(int, texts(body, "tr[1]/td")), strict=False))
+        for body in page.xpath("//*[@id='accounts']/tbody")
+    }
+
+
+def plan_two_states(scene):
+    for offer in scene.send(PlanWindow(start=state_s(0), end=state_s(2))).values():
+        scene.answer(offer, "accept")
+
+
+def test_a_sound_plan_is_ready_even_with_a_satellite_that_the_operator_took_out(tmp_path):
+    def play(scene):
+        scene.send(ReportOutage(satellite="M03", start=state_s(1)))
+        plan_two_states(scene)
+
+    page = parsed(as_run_folder(tmp_path, play))
+    assert headline(page).startswith("Ready to uplink / The verifier found no breach in 2 states.")
+    assert "M03" in texts(page, "//*[@id='notes']//li")[0]
+    assert texts(page, "//p[@class='card empty']") == [
+        "No user asked for links in this plan.",
+        "This plan has not been amended.",
+    ]
+
+
+def test_a_satellite_with_no_ephemeris_calls_for_a_review(tmp_path):
+    config = paper_config()
+    settings = config.model_dump()
+    settings["satellites"][0]["orbit"] = None
+    page = parsed(as_run_folder(tmp_path, plan_two_states, config.model_validate(settings)))
+    assert headline(page).startswith("Verified: review before uplink")
+    assert "1 satellite is left out without an outage" in headline(page)
+
+
+def test_each_window_shows_its_version_and_whole_hash(eventful):
+    rows = [texts(row, "td") for row in parsed(eventful).xpath("//*[@id='windows']/tbody/tr")]
+    windows = json.loads((eventful / SUMMARY).read_text())["windows"]
+    assert len(windows) == 2
+    assert [(row[0], int(row[2]), row[-1]) for row in rows] == [
+        (window["window"], window["version"], window["plan_hash"]) for window in windows
+    ]
+
+
+def test_a_degraded_state_is_listed_with_its_cause_and_a_gap_is_named(eventful):
+    page = parsed(eventful)
+    assert headline(page).startswith("Verified: review before uplink")
+    assert texts(page, "//*[@id='degraded']//td") == [
+        "2022-01-01 14:35 to 14:40",
+        "1",
+        "Every satellite: a wait of 100 slots (limit 2); no satellite is in view of a station",
+        "station Jiamusi, station Kashi, station Sanya",
+    ]
+    assert "There is no plan from 2022-01-01 14:20 to 14:30." in texts(page, "//li")
+
+
+def test_a_share_reads_100_percent_only_when_it_is_all():
+    assert [share(some, 10_000) for some in (10_000, 9_999, 0)] == ["100%", "99.9%", "0%"]
+
+
+def test_user_counts_add_up_over_windows_and_agree_with_the_summary(eventful):
+    page = parsed(eventful)
+    shown = accounts(page)
+    assert (shown["picky"]["requested"], shown["picky"]["rejected"]) == (24, 3)
+    assert (shown["silent"]["expired"], shown["blind"]["unmet"]) == (4, 18)
+    assert shown["fleet"]["withdrawn"] > 0
+    windows = json.loads((eventful / SUMMARY).read_text())["windows"]
+    tallies = [tally for window in windows for tally in window["users"]]
+    assert shown.keys() == {tally["user"] for tally in tallies}
+    for user, counts in shown.items():
+        assert counts == {c: sum(t[c] for t in tallies if t["user"] == user) for c in counts}
+    reasons = texts(page, "//td[@class='reasons']/p")
+    assert "18 unmet: no satellite is in view throughout the state" in reasons
+    assert "4 expired: no answer came by the deadline" in reasons
+
+
+@pytest.mark.parametrize("fate", ["rejected", "undecided", "cancelled"])
+def test_a_replacement_is_counted_though_no_version_follows_it(tmp_path, fate):
+    def play(scene):
+        scene.send(Request(user="relay", nodes=("GEO1",), count=1))
+        offer = scene.send(PlanWindow(start=state_s(0), end=state_s(1)))["relay"]
+        scene.answer(offer, "accept")
+        outage = ReportOutage(satellite=offer.contacts[0].satellite, start=state_s(0))
+        replacement = scene.send(outage)["relay"]
+        if fate == "rejected":
+            scene.answer(replacement, "reject")
+        if fate == "cancelled":
+            scene.send(Cancel(user="relay"))
+
+    shown = accounts(parsed(as_run_folder(tmp_path, play)))["relay"]
+    counted = {column: count for column, count in shown.items() if count}
+    assert counted == {"requested": 1, "offered": 2, "withdrawn": 1, fate: 1}
+
+
+def test_amendments_give_their_cause_states_and_lost_and_replaced_contacts(eventful):
+    newest, *_, first = parsed(eventful).xpath("//details[contains(@class, 'amendment')]")
+    withdrawn = sum(len(each.contacts) for each in load_run(eventful).windows[0].withdrawals)
+    assert texts(first, "summary")[0].startswith("Version 2")
+    assert "is out from 2022-01-01T14:15:00Z" in texts(first, "summary")[0]
+    assert texts(first, ".//dd")[0] == "2022-01-01 14:15 to 14:20"
+    assert texts(first, ".//*[@class='contacts']//td[2]") == ["removed"] * withdrawn
+    assert set(texts(newest, ".//*[@class='contacts']//td[2]")) == {"added"}
+
+
+def test_the_command_writes_the_same_bytes_in_another_process_and_folder(eventful, tmp_path):
+    copy = shutil.copytree(eventful, tmp_path / "copy", ignore=shutil.ignore_patterns(REPORT))
+    done = islplan("report", copy, env=os.environ | {"PYTHONHASHSEED": "7", "TZ": "Asia/Tokyo"})
+    assert f"Report: {copy / REPORT}" in done.stdout
+    assert (copy / REPORT).read_bytes() == (eventful / REPORT).read_bytes()
+
+
+def test_a_bare_recording_gets_its_page_beside_it_and_is_never_overwritten(eventful, tmp_path):
+    recording = shutil.copy(eventful / RECORDING, tmp_path / "monday.jsonl")
+    islplan("report", recording)
+    assert (tmp_path / "monday.html").read_bytes() == (eventful / REPORT).read_bytes()
+    assert "part of the run" in islplan("report", recording, "--out", recording, expect=2).stderr
+    assert recording.read_bytes() == (eventful / RECORDING).read_bytes()
+
+
+def test_an_edited_plan_is_not_to_be_uplinked_and_the_command_exits_1(eventful, tmp_path):
+    copy = shutil.copytree(eventful, tmp_path / "copy")
+    (copy / CONTACTS).write_text("".join((copy / CONTACTS).read_text().splitlines(True)[:-1]))
+    islplan("report", copy, "--out", tmp_path / "new" / REPORT, expect=1)
+    page = parsed(tmp_path / "new")
+    assert headline(page).startswith("Do not uplink")
+    assert "2022-01-01 14:35" in texts(page, "//*[@id='breaches']//td[1]")
+
+
+@pytest.mark.parametrize("damage", [list.pop, lambda row: row.__setitem__(0, 10**6)])
+def test_a_damaged_table_still_gives_a_page_that_says_so(eventful, tmp_path, damage):
+    run = load_run(eventful)
+    damage(run.parts[3].superframes[0].partners[0])
+    write_report(run, check_run(run), tmp_path / REPORT)
+    assert "shape" in texts(parsed(tmp_path), "//*[@id='breaches']//td[2]")
