@@ -33,7 +33,8 @@ class Scene:
     def send(self, message):
         """Send a message that must be applied, and return the offers that follow, by user."""
         outputs = [decode_output(each.value) for each in self.service.send(message)]
-        assert all(each.outcome == "applied" for each in outputs if isinstance(each, Receipt))
+        receipt = next(each for each in outputs if isinstance(each, Receipt))
+        assert receipt.outcome == "applied", receipt.text
         return {each.user: each for each in outputs if isinstance(each, Offer) and each.contacts}
 
     def answer(self, offer, action, contacts=None):

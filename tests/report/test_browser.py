@@ -9,6 +9,8 @@ from contextlib import contextmanager
 import pytest
 from playwright.sync_api import sync_playwright
 
+from islplan.booking.inputs import configure
+from islplan.config.model import Config
 from islplan.inputs.times import parse_time
 from islplan.messages.inbound import PlanWindow, ReportOutage, Request
 from islplan.report import payload
@@ -189,6 +191,31 @@ def test_history_past_the_limit_is_left_out_and_said_to_be(
         assert_grid_is_the_csv(page, eventful, state_s(3))
         page.select_option("#version", "1")
         assert page.is_visible("#no-grid") and not page.is_visible("#grid")
+
+
+def test_windows_may_differ_in_timing_and_have_more_than_256_names(browser, tmp_path):
+    settings = paper_config().model_dump()
+    orbit = settings["objects"][0]["orbit"]
+    settings["objects"] = [{"name": f"N{n}", "orbit": orbit} for n in range(245)]
+    settings["timing"]["state_s"] = 120
+
+    def play(scene):
+        scene.send(PlanWindow(start=state_s(0), end=state_s(1)))
+        scene.service.apply(configure(Config.model_validate(settings)))
+        for first in range(0, 245, 60):
+            nodes = tuple(f"N{n}" for n in range(first, min(245, first + 60)))
+            scene.send(Request(user=f"from{first}", nodes=nodes, count=1, aggregate=True))
+        for offer in scene.send(PlanWindow(start=state_s(2), end=state_s(2) + 240)).values():
+            scene.answer(offer, "accept")
+
+    with opened(browser, as_run_folder(tmp_path, play)) as page:
+        page.locator("#superframes button").last.click()
+        assert_grid_is_the_csv(page, tmp_path, state_s(1) - 60)
+        page.click("#later")
+        assert_grid_is_the_csv(page, tmp_path, state_s(2) + 60)
+        type_time(page, "14:12")
+        assert_grid_is_the_csv(page, tmp_path, state_s(2) + 120)
+        assert page.locator("#grid td.user").count() == 5
 
 
 def test_names_like_markup_or_formulas_stay_text_in_the_page_and_the_csv(browser, tmp_path):

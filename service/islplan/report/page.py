@@ -19,7 +19,7 @@ from islplan.runs.run import Run
 
 REPORT = "report.html"
 
-_STYLES = ("page.css", "charts.css", "state.css")
+_STYLES = ("page.css", "sections.css", "charts.css", "state.css")
 # Joined into one module, so each may use what those before it define.
 _SCRIPTS = ("dom.js", "plan.js", "picker.js", "charts.js", "grid.js", "globe.js", "main.js")
 

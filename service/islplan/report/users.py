@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 from islplan.messages.inbound import Request
-from islplan.messages.offers import Offer, Unmet
+from islplan.messages.offers import Offer, Outcome, Unmet, Withdrawal
 from islplan.report.wording import counted, moment
 from islplan.runs.run import Run, RunWindow
 
@@ -60,8 +60,8 @@ def _add_window(account: UserAccount, window: RunWindow, requested: int) -> None
 
 def _add_contacts(account: UserAccount, window: RunWindow, offers: list[Offer]) -> Counter[str]:
     # Withdrawals go last, as nothing follows one.
-    notices = (n for n in (*window.outcomes, *window.withdrawals) if n.user == account.name)
-    outcomes = {contact.id: contact for notice in notices for contact in notice.contacts}
+    notices: list[Outcome | Withdrawal] = [*window.outcomes, *window.withdrawals]
+    outcomes = {c.id: c for each in notices if each.user == account.name for c in each.contacts}
     totals: Counter[str] = Counter()
     for offer in offers:
         usual_reasons = {

@@ -57,7 +57,11 @@ class Plot {
     const inSpan = (index) => plan.states[index].end > fromS && plan.states[index].start < toS;
     this.states = range(plan.states.length).filter(inSpan);
     this.ticks = this.scale(this.states);
-    this.cursor = svg("rect", { class: "cursor", y: this.top - 3, height: this.bottom - this.top + 6 });
+    this.cursor = svg("rect", {
+      class: "cursor",
+      y: this.top - 3,
+      height: this.bottom - this.top + 6,
+    });
     this.holder.replaceChildren(svg("svg", {}, ...this.axes(), ...this.paint(this), this.cursor));
   }
 
@@ -72,7 +76,9 @@ class Plot {
   }
 
   y(value) {
-    return Math.round(10 * (this.bottom - (value / this.ticks.at(-1)) * (this.bottom - this.top))) / 10;
+    return (
+      Math.round(10 * (this.bottom - (value / this.ticks.at(-1)) * (this.bottom - this.top))) / 10
+    );
   }
 
   timeAt(xPx) {
@@ -92,7 +98,12 @@ class Plot {
     ]);
     if (!this.unit) return [...values, ...times];
     const unit = svg("text", { x: 0, y: 11 }, this.unit);
-    return [...values, ...times, unit, svg("text", { class: "value", x: right, y: 11 }, "time, UTC")];
+    return [
+      ...values,
+      ...times,
+      unit,
+      svg("text", { class: "value", x: right, y: 11 }, "time, UTC"),
+    ];
   }
 
   /** Return a path that holds each state's value, and breaks where there is no plan or value. */
@@ -127,15 +138,16 @@ class Plot {
   }
 }
 
-const greatest = (values) => values.reduce((most, value) => Math.max(most, value), 0);
-
 function startOverview() {
   const conditions = plan.states.map(condition);
   // A single bad state in a week must still show, hence the least width.
   const paint = (plot) => [
     ...["sound", "sparse", "degraded", "breached"].map((kind) => {
       const extent = (index) => (conditions[index] === kind ? [plot.top, plot.bottom] : null);
-      return svg("path", { class: `area ${kind}`, d: plot.boxes(extent, kind === "sparse" ? 1 : 2) });
+      return svg("path", {
+        class: `area ${kind}`,
+        d: plot.boxes(extent, kind === "sparse" ? 1 : 2),
+      });
     }),
     svg("path", {
       class: "area amended",

@@ -7,6 +7,7 @@ const DAY_S = 86400;
 const byId = (id) => document.getElementById(id);
 const range = (count) => Array.from({ length: count }, (_, index) => index);
 const clamp = (value, least, most) => Math.min(Math.max(value, least), most);
+const greatest = (values) => values.reduce((most, value) => Math.max(most, value), 0);
 const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
 function filled(element, attributes, children) {

@@ -31,11 +31,17 @@ function onSphere(latitude, longitude, radiusKm) {
  */
 function projection(rimKm) {
   const { latitude, longitude } = facing;
-  const axes = [[0, longitude + 90], [latitude - 90, longitude], [latitude, longitude]];
+  const axes = [
+    [0, longitude + 90],
+    [latitude - 90, longitude],
+    [latitude, longitude],
+  ];
   const units = axes.map((direction) => onSphere(...direction, 1));
   return (km) => {
     const scale = GLOBE_RADIUS_PX / rimKm;
-    const [x, y, depth] = units.map((unit) => scale * (unit[0] * km[0] + unit[1] * km[1] + unit[2] * km[2]));
+    const [x, y, depth] = units.map(
+      (unit) => scale * (unit[0] * km[0] + unit[1] * km[1] + unit[2] * km[2]),
+    );
     const pull = Math.max(1, Math.hypot(x, y) / GLOBE_RADIUS_PX);
     return { x: x / pull, y: y / pull, depth: depth / pull, isPulledIn: pull > 1 };
   };
@@ -61,7 +67,10 @@ function rimAndScale(rimKm) {
   const [x, y] = [2 - GLOBE_REACH_PX, GLOBE_REACH_PX - 4];
   return [
     svg("circle", { class: "rim", r: GLOBE_RADIUS_PX }),
-    svg("path", { class: "scale", d: `M${x} ${y - 3}v3h${(GLOBE_RADIUS_PX * lengthKm) / rimKm}v-3` }),
+    svg("path", {
+      class: "scale",
+      d: `M${x} ${y - 3}v3h${(GLOBE_RADIUS_PX * lengthKm) / rimKm}v-3`,
+    }),
     svg("text", { x, y: y - 7 }, kmText(lengthKm)),
   ];
 }
@@ -81,7 +90,9 @@ function bodies({ state, revision }, project) {
     const km = positionKm(state, index);
     if (!km) return null;
     const isSatellite = index < satellites.length;
-    const { mark, text } = isSatellite ? role(revision, index, name) : { mark: "node", text: "user" };
+    const { mark, text } = isSatellite
+      ? role(revision, index, name)
+      : { mark: "node", text: "user" };
     const distance = `${kmText(Math.round(Math.hypot(...km) / 1000) * 1000)} from the Earth's centre`;
     const point = project(km);
     const title = `${name}, ${text}; ${distance}${point.isPulledIn ? ", drawn at the rim" : ""}`;
@@ -115,9 +126,14 @@ function labels(points) {
   return points.flatMap(({ x, y, name, style }) => {
     const text = name.length > LABEL_LETTERS ? `${name.slice(0, LABEL_LETTERS - 1)}…` : name;
     const [width, height] = [text.length * LABEL_LETTER_PX, LABEL_HEIGHT_PX];
-    const sides = [-5, -15, 5].flatMap((down) => [[6, down], [-6 - width, down]]);
+    const sides = [-5, -15, 5].flatMap((down) => [
+      [6, down],
+      [-6 - width, down],
+    ]);
     const corners = [...sides, [-width / 2, -16], [-width / 2, 6]];
-    const box = corners.map(([across, down]) => ({ x: x + across, y: y + down, width, height })).find(isFree);
+    const box = corners
+      .map(([across, down]) => ({ x: x + across, y: y + down, width, height }))
+      .find(isFree);
     if (!box) return [];
     taken.push(box);
     return svg("text", { class: style, x: box.x, y: box.y + height - 1.5 }, text);
@@ -127,7 +143,9 @@ function labels(points) {
 function showGlobe() {
   const view = inView();
   const { state, revision } = view;
-  const radiiKm = state.window.satellites.map((_, index) => Math.hypot(...(positionKm(state, index) ?? [])));
+  const radiiKm = state.window.satellites.map((_, index) =>
+    Math.hypot(...(positionKm(state, index) ?? [])),
+  );
   const rimKm = 1.02 * Math.max(EARTH_RADIUS_KM, ...radiiKm);
   const project = projection(rimKm);
   const earthPx = (GLOBE_RADIUS_PX * EARTH_RADIUS_KM) / rimKm;
@@ -137,14 +155,20 @@ function showGlobe() {
     const partner = row[picked.slot];
     if (partner < satellite || !inOrbit[satellite] || !inOrbit[partner]) return;
     const emphasis = [satellite, partner].includes(picked.satellite) ? " picked" : "";
-    addLink(layers, inOrbit[satellite], inOrbit[partner], linkKind(revision, satellite, partner) + emphasis);
+    addLink(
+      layers,
+      inOrbit[satellite],
+      inOrbit[partner],
+      linkKind(revision, satellite, partner) + emphasis,
+    );
   });
   const isSeen = (point) => point && (point.depth > 0 || Math.hypot(point.x, point.y) > earthPx);
   const points = [...stations(state, project), ...inOrbit].filter(isSeen);
   const markers = [...points].sort((a, b) => a.depth - b.depth).map(marker);
   const backToFront = [rimAndScale(rimKm), layers.far, earth(project, earthPx), layers.near];
   byId("globe").replaceChildren(...backToFront.flat(), ...labels(points), ...markers);
-  byId("globe-title").textContent = `Links at ${secondText(slotStartS(state, picked.superframe, picked.slot))}`;
+  byId("globe-title").textContent =
+    `Links at ${secondText(slotStartS(state, picked.superframe, picked.slot))}`;
 }
 
 function turn(rightDeg, downDeg) {

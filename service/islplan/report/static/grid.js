@@ -46,7 +46,9 @@ function slotRow(isPicked, title, heading, cells) {
 function role(revision, satellite, name) {
   const absence = new Map(revision.absent).get(name);
   if (absence) return { mark: "absent", text: `left out: ${absence}` };
-  return isAnchor(revision, satellite) ? { mark: "anchor", text: "anchor" } : { mark: "", text: "non-anchor" };
+  return isAnchor(revision, satellite)
+    ? { mark: "anchor", text: "anchor" }
+    : { mark: "", text: "non-anchor" };
 }
 
 function showGrid(view, rows) {
@@ -57,25 +59,37 @@ function showGrid(view, rows) {
     const { mark, text } = role(revision, satellite, name);
     const isPicked = satellite === picked.satellite;
     const cells = slotCells(view, satellite, row, before?.[satellite], isPicked);
-    return slotRow(isPicked, `${name}, ${text}`, [html("i", { class: `mark ${mark}` }), name], cells);
+    return slotRow(
+      isPicked,
+      `${name}, ${text}`,
+      [html("i", { class: `mark ${mark}` }), name],
+      cells,
+    );
   });
   byId("grid").replaceChildren(slotHead("Slot", state.window.slots), html("tbody", {}, ...body));
   byId("changed-key").hidden = !before;
-  if (before) byId("changed-key").lastChild.textContent = `changed since version ${replaced.version}`;
+  if (before)
+    byId("changed-key").lastChild.textContent = `changed since version ${replaced.version}`;
 }
 
 function showSchedule(view) {
   const { state, revision, replaced } = view;
   const { satellite } = picked;
   const body = range(state.window.superframes).map((superframe) => {
-    const [row, before] = [revision, replaced].map((each) => partnersIn(state, each, superframe)?.[satellite]);
+    const [row, before] = [revision, replaced].map(
+      (each) => partnersIn(state, each, superframe)?.[satellite],
+    );
     const isPicked = superframe === picked.superframe;
     const start = secondText(slotStartS(state, superframe, 0));
     const cells = slotCells(view, satellite, row, before, isPicked);
     return slotRow(isPicked, `Superframe ${superframe + 1}`, [start], cells);
   });
-  byId("schedule-title").textContent = `${state.window.satellites[satellite]} through the whole state`;
-  byId("schedule").replaceChildren(slotHead("Slot", state.window.slots), html("tbody", {}, ...body));
+  byId("schedule-title").textContent =
+    `${state.window.satellites[satellite]} through the whole state`;
+  byId("schedule").replaceChildren(
+    slotHead("Slot", state.window.slots),
+    html("tbody", {}, ...body),
+  );
 }
 
 function* satelliteFacts({ state, revision }, row) {
@@ -83,15 +97,25 @@ function* satelliteFacts({ state, revision }, row) {
   const name = satellites[picked.satellite];
   const kinds = row.map((partner) => linkKind(revision, picked.satellite, partner));
   const slotsOf = (kind) => `${kinds.filter((each) => each === kind).length} ${kind}`;
-  const partners = new Set(row.filter((partner) => partner !== IDLE && partner < satellites.length));
+  const partners = new Set(
+    row.filter((partner) => partner !== IDLE && partner < satellites.length),
+  );
   const inSight = new Map(revision.fewInView).get(name);
   const partner = partnerText(state.window, row[picked.slot]);
   yield ["Role", role(revision, picked.satellite, name).text];
-  yield ["This slot", row[picked.slot] === IDLE ? partner : `${kinds[picked.slot]} link with ${partner}`];
+  yield [
+    "This slot",
+    row[picked.slot] === IDLE ? partner : `${kinds[picked.slot]} link with ${partner}`,
+  ];
   yield ["Superframe", ["relay", "ranging", "user", "idle"].map(slotsOf).join(", ")];
-  yield ["Partners", counted(partners.size, "satellite") + (inSight === undefined ? "" : `; only ${inSight} in view`)];
+  yield [
+    "Partners",
+    counted(partners.size, "satellite") +
+      (inSight === undefined ? "" : `; only ${inSight} in view`),
+  ];
   for (const [satellite, rule, achieved, cause] of revision.degraded) {
-    const effect = rule === "delay" ? `a wait of ${counted(achieved, "slot")}` : counted(achieved, "partner");
+    const effect =
+      rule === "delay" ? `a wait of ${counted(achieved, "slot")}` : counted(achieved, "partner");
     if (satellite === name) yield ["Degraded", `${effect}; ${cause}`];
   }
 }
@@ -111,7 +135,9 @@ function showSuperframeButtons({ state, revision }) {
   const holder = byId("superframes");
   // The buttons are kept from one state to the next, so that keyboard focus is too.
   if (holder.children.length !== state.window.superframes) {
-    holder.replaceChildren(...range(state.window.superframes).map(() => html("button", { type: "button" })));
+    holder.replaceChildren(
+      ...range(state.window.superframes).map(() => html("button", { type: "button" })),
+    );
   }
   Array.from(holder.children).forEach((button, superframe) => {
     const { first } = tableOf(revision, superframe);
@@ -124,10 +150,19 @@ function showSuperframeButtons({ state, revision }) {
 
 function showControls(view) {
   const { state, revision } = view;
-  const slotText = (slot) => `${slot + 1}, at ${secondText(slotStartS(state, picked.superframe, slot))}`;
+  const slotText = (slot) =>
+    `${slot + 1}, at ${secondText(slotStartS(state, picked.superframe, slot))}`;
   setOptions(byId("satellite"), [...state.window.satellites.entries()], picked.satellite);
-  setOptions(byId("slot"), range(state.window.slots).map((slot) => [slot, slotText(slot)]), picked.slot);
-  setOptions(byId("version"), state.revisions.map(({ version }) => [version, version]), revision.version);
+  setOptions(
+    byId("slot"),
+    range(state.window.slots).map((slot) => [slot, slotText(slot)]),
+    picked.slot,
+  );
+  setOptions(
+    byId("version"),
+    state.revisions.map(({ version }) => [version, version]),
+    revision.version,
+  );
   byId("version-control").hidden = state.revisions.length === 1;
   showSuperframeButtons(view);
 }
@@ -137,6 +172,8 @@ function showState() {
   const rows = partnersIn(view.state, view.revision, picked.superframe);
   byId("state-title").textContent = clockText(view.state.start);
   byId("state-facts").textContent = [...stateFacts(view)].join(" · ");
+  const letters = greatest(view.state.window.satellites.map((name) => name.length));
+  byId("state").style.setProperty("--letters", letters);
   showControls(view);
   byId("no-grid").hidden = Boolean(rows);
   byId("grid").hidden = byId("schedule-card").hidden = !rows;
@@ -169,7 +206,9 @@ function startGrid() {
     event.preventDefault();
     const [across, down] = ARROWS[event.key];
     pick({ slot: picked.slot + across, satellite: picked.satellite + down });
-    byId("grid").querySelector("[aria-selected]").scrollIntoView({ block: "nearest", inline: "nearest" });
+    byId("grid")
+      .querySelector("[aria-selected]")
+      .scrollIntoView({ block: "nearest", inline: "nearest" });
   };
   watchers.push(showState);
 }

@@ -1,6 +1,11 @@
 // What the reader has picked, and the bar that picks a state.
 
-const ZOOMS = [[HOUR_S, "1 hour"], [6 * HOUR_S, "6 hours"], [DAY_S, "1 day"], [7 * DAY_S, "1 week"]];
+const ZOOMS = [
+  [HOUR_S, "1 hour"],
+  [6 * HOUR_S, "6 hours"],
+  [DAY_S, "1 day"],
+  [7 * DAY_S, "1 week"],
+];
 const TYPED_TIME = /^(?:(\d{4}-\d\d-\d\d)[T\s]*)?(?:(\d\d?):(\d\d)(?::(\d\d))?)?\s*(?:Z|UTC)?$/i;
 
 // A null version means the state's newest.
@@ -24,7 +29,10 @@ function pick(changes) {
 /** Pick the state, superframe and slot that hold a time. */
 function pickTime(timeS, version = null) {
   const state = stateNear(timeS);
-  const { start, window: { slots, slotS } } = plan.states[state];
+  const {
+    start,
+    window: { slots, slotS },
+  } = plan.states[state];
   const slot = Math.max(0, Math.floor((timeS - start) / slotS));
   pick({ state, superframe: Math.floor(slot / slots), slot: slot % slots, version });
 }
