@@ -59,9 +59,10 @@ def wait_for_log(process, event):
     raise AssertionError(f"it ended with {process.wait()} before {event}")
 
 
-def test_a_session_from_files_to_a_replayed_recording(settings, start, tmp_path, monkeypatch):
-    monkeypatch.setenv("ISLPLAN_BUS", settings.bus)
-    monkeypatch.setenv("ISLPLAN_SERVICE__PREFIX", settings.prefix)
+@pytest.mark.kafka
+def test_a_session_from_files_to_a_replayed_recording(on_kafka, start, tmp_path, monkeypatch):
+    monkeypatch.setenv("ISLPLAN_BUS", on_kafka.bus)
+    monkeypatch.setenv("ISLPLAN_SERVICE__PREFIX", on_kafka.prefix)
     (tmp_path / "orbits.tle").write_text(beidou3_like_tle())
     (tmp_path / "requests.csv").write_text(f"user,nodes,count\nrelay,{GEO_USER},2\n")
 
@@ -108,6 +109,7 @@ def test_a_standby_takes_over_from_a_killed_leader_on_the_embedded_bus(start):
     os.kill(standby.pid, signal.SIGINT)
     assert standby.wait(DEADLINE_S) == 0
     assert len(printed("watch status --until-caught-up")) == 2
+    assert "2 outputs" in run("record --out all.jsonl").stderr
 
 
 @pytest.mark.parametrize(

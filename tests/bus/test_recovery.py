@@ -6,7 +6,6 @@ from dataclasses import replace
 import pytest
 
 from islplan.booking.planner import Planner
-from islplan.bus.leader import Leader
 from islplan.bus.observer import Observer
 from islplan.bus.parcels import StateError
 from islplan.bus.reading import span_of
@@ -38,10 +37,8 @@ def topics(settings):
 
 @pytest.fixture
 def no_snapshots(monkeypatch):
-    async def skip(_):
-        pass
-
-    monkeypatch.setattr(Leader, "_snapshot", skip)
+    """The service must carry on when the planner cannot make one."""
+    monkeypatch.setattr(Planner, "snapshot", lambda _: 1 / 0)
 
 
 async def make_history(settings, bus, inputs):
@@ -137,6 +134,16 @@ async def test_it_refuses_to_go_on_from_outputs_that_nobody_was_sent(
     with pytest.raises(StateError, match="inputs 1 to 1 no longer give the outputs"):
         await serve_until_it_fails(settings)
     await assert_remembers(changed(settings, allow_divergence=True), bus)
+
+
+async def test_it_refuses_to_answer_everything_again_when_its_state_is_gone(
+    settings, bus, monkeypatch
+):
+    await make_history(settings, bus, 1)
+    for name in ("journal", "snapshots"):
+        monkeypatch.setattr(Topics, name, Partition(f"{settings.prefix}recreated-{name}"))
+    with pytest.raises(StateError, match="the journal was lost"):
+        await serve_until_it_fails(settings)
 
 
 async def test_a_changed_configuration_is_journalled_at_start_up(settings, bus):

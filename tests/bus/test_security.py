@@ -6,8 +6,11 @@ import shutil
 import subprocess
 
 import pytest
+from aiokafka import AIOKafkaConsumer
+from aiokafka.errors import TopicAuthorizationFailedError
 
 from islplan.bus.client import connect
+from islplan.bus.kafka.connection import Connection
 from islplan.bus.opening import open_transport
 from islplan.bus.topics import Topics, topic_safe
 from islplan.bus.transport import BusError, Partition, Record, RefusedError
@@ -34,7 +37,7 @@ KEEN, OTHER = USERS
 ISOLATED = small_config(
     isolation=True,
     users=[{"name": KEEN, "nodes": ["GEO1"]}, {"name": OTHER, "nodes": ["GEO2", "77"]}],
-    satellites=[{"name": "S1", "id": "99", "cone_deg": 60}],
+    satellites=[{"name": "99"}],
 )
 TOPICS = Topics("islplan.")
 AWKWARD_NAMES = ["a", "A", "a.b", "a_b", "a b", "ab", "a.in", "é", "è", "..", "$(x)", "ж" * 64]
@@ -126,6 +129,12 @@ async def test_the_broker_keeps_a_user_to_its_own_two_topics(secured):
                 await keen.append([Record(topic, b"{}")])
         with pytest.raises(RefusedError):
             await keen.writer(TOPICS.writer_name)
+
+    for topic in (TOPICS.outbound(OTHER), TOPICS.of(Channel.OFFERS), TOPICS.journal.topic):
+        reader = AIOKafkaConsumer(topic, **Connection(secured.as_principal("keen")).options)
+        with pytest.raises(TopicAuthorizationFailedError):
+            await reader.start()
+        await reader.stop()
 
     async with connect(secured.as_principal("keen"), user=OTHER) as posing:
         with pytest.raises(InputError, match="you may not use it"):

@@ -134,6 +134,13 @@ async def test_an_input_that_breaks_the_planner_is_set_aside_without_a_trace(
     assert (letter.origin, "KeyError" in letter.cause) == (origins[1], True)
 
 
+async def test_a_tick_that_breaks_the_planner_does_not_hold_up_the_inputs(on_folder, monkeypatch):
+    monkeypatch.setattr("islplan.booking.planner.pass_time", lambda *_: 1 / 0)
+    async with serving(on_folder, on_the_wall_clock(900)), connect(on_folder) as bus:
+        assert await outcomes(bus, request("keen"), request("silent")) == ["ok", "ok"]
+        assert "ZeroDivisionError" in (await first(bus, Channel.DEAD_LETTER)).cause
+
+
 async def test_a_deadline_passes_by_the_wall_clock_alone(settings, bus):
     async with serving(settings, on_the_wall_clock(decision_s=2)) as service:
         await outcomes(bus, request("silent"), tomorrow())

@@ -25,6 +25,7 @@ from islplan.messages.envelope import Channel, Outgoing
 _SOLVING_POLL_S = 0.05
 _LONGEST_REPLAY_S = 0.5
 _WORK_PER_SNAPSHOT = 10  # Snapshots take at most about a tenth of the leader's time.
+_SNAPSHOT_RETRY_S = 60
 _LOGGED_TYPES = ("manifest", "alert", "dead-letter")
 
 log = structlog.get_logger()
@@ -56,6 +57,7 @@ class Leader:
         self._solving: set[asyncio.Task[tuple[bytes, float]]] = set()
         self._jobs_moved_at = time.monotonic()
         self._snapshot_cost_s = 0.0
+        self._no_snapshot_until = 0.0
 
     async def run(self, stop: asyncio.Event) -> None:
         try:
@@ -71,6 +73,7 @@ class Leader:
                 task.cancel()
 
     async def _start(self) -> None:
+        began = time.monotonic()
         # Fencing comes first: it settles the last leader's transaction, one way or the other.
         self._writer = await self._transport.writer(self._topics.writer_name)
         await self._recover()
@@ -88,7 +91,12 @@ class Leader:
             await self._step()
         self._observer.overview(await asyncio.to_thread(self._state.planner.overview))
         self._observer.ready(True)
-        log.info("leading", inputs=self._state.sequence, replayed=self._state.inputs_since_snapshot)
+        log.info(
+            "leading",
+            inputs=self._state.sequence,
+            replayed=self._state.inputs_since_snapshot,
+            recovery_s=round(time.monotonic() - began, 3),
+        )
 
     async def _recover(self) -> None:
         allowed = self._settings.allow_divergence
@@ -166,13 +174,20 @@ class Leader:
             await self._writer.commit(records)
 
     def _snapshot_is_due(self) -> bool:
+        if time.monotonic() < self._no_snapshot_until:
+            return False
         affordable_s = max(_LONGEST_REPLAY_S, _WORK_PER_SNAPSHOT * self._snapshot_cost_s)
         many_inputs = self._state.inputs_since_snapshot >= self._settings.snapshot_inputs
         return many_inputs or self._state.replay_cost_s >= affordable_s
 
     async def _snapshot(self) -> None:
         state, started = self._state, time.monotonic()
-        records = await asyncio.to_thread(state.snapshot_records, self._topics.snapshots)
+        try:
+            records = await asyncio.to_thread(state.snapshot_records, self._topics.snapshots)
+        except Exception:  # The journal still holds everything; only restarts get slower.
+            log.exception("no snapshot could be made")
+            self._no_snapshot_until = started + _SNAPSHOT_RETRY_S
+            return
         offsets = await self._writer.commit(records)
         self._snapshot_cost_s = time.monotonic() - started
         older, state.replay_cost_s = state.snapshot, 0

@@ -13,10 +13,11 @@ from islplan.bus import journal, parcels
 from islplan.bus.journal import Batch, Entry, Positions, StoredPositions
 from islplan.bus.observer import Observer
 from islplan.bus.parcels import Parcel, StateError
+from islplan.bus.publishing import SEQUENCE_HEADER
 from islplan.bus.reading import read_span, span_of
 from islplan.bus.topics import Topics
 from islplan.bus.transport import Partition, Record, Transport
-from islplan.messages.envelope import Outgoing
+from islplan.messages.envelope import Channel, Outgoing
 
 log = structlog.get_logger()
 
@@ -76,7 +77,19 @@ async def recover(
         if await asyncio.to_thread(_replay, state, batch) != batch.outputs_digest:
             _report_divergence(batch, allow_divergence)
         observer.heartbeat()
+    if not state.sequence and await _has_published(transport, topics):
+        raise StateError(
+            f"{topics.journal.topic} is empty, but {topics.of(Channel.STATUS)} holds receipts: the"
+            " journal was lost, and every input would be answered again. Restore it, or begin"
+            " anew with another service.prefix"
+        )
     return state
+
+
+async def _has_published(transport: Transport, topics: Topics) -> bool:
+    spans = await transport.spans(await transport.partitions([topics.of(Channel.STATUS)]))
+    fetched = await transport.fetch({partition: span.first for partition, span in spans.items()})
+    return any(SEQUENCE_HEADER in r.headers for part in fetched.values() for r in part.records)
 
 
 def _replay(state: State, batch: Batch) -> str:

@@ -44,9 +44,11 @@ def serve(
     It creates its topics, recovers from its journal, and answers what `islplan send` puts on the
     bus. A second `serve` on the same bus stands by, and takes over if the first stops or freezes.
     """
-    settings = service_settings(bus, config, overrides, workers=workers, processes=processes)
+    settings = service_settings(
+        bus, config, overrides, workers=workers, processes=processes, monitor=monitor
+    )
     loaded = load_config(config, overrides or ())
     configure_logging(long_running=True)
     observer = ServiceMonitor(stuck_after_s(settings), loaded.schedule.clock == "wall")
-    with endpoints(observer, monitor):
+    with endpoints(observer, settings.monitor):
         run_until_signalled(lambda stop: service.serve(loaded, settings, stop, observer))

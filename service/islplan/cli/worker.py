@@ -32,8 +32,8 @@ def worker(
     Start as many as you like, on any machine that reaches the bus. They share the jobs, hold no
     state and need no constellation settings.
     """
-    settings = service_settings(bus, config, overrides, processes=processes)
+    settings = service_settings(bus, config, overrides, processes=processes, monitor=monitor)
     configure_logging(long_running=True)
     observer = Monitor(stuck_after_s(settings))
-    with endpoints(observer, monitor):
+    with endpoints(observer, settings.monitor):
         run_until_signalled(lambda stop: work(settings, stop, observer))

@@ -1,0 +1,151 @@
+"""The running service: restarts, workers, decisions, and the time to a final plan.
+
+Service and workers are real processes, on a local Kafka broker if Java and Maven are at hand.
+"""
+
+import asyncio
+import json
+import statistics
+import sys
+import tempfile
+import time
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, ExitStack, aclosing, asynccontextmanager
+from pathlib import Path
+
+from islplan.bus.client import BusClient, Offsets, connect
+from islplan.bus.settings import ServiceSettings
+from islplan.messages.codec import decode_output, encode
+from islplan.messages.envelope import Channel
+from islplan.messages.inbound import Decision, PlanWindow, Request, Tick
+from islplan.messages.offers import Offer
+from tools.local_kafka import Cluster, missing_programs
+
+START_S = 1_640_995_200
+PATIENCE_S = 1800
+LEASE_S = 2
+SERVE = "serve --config beidou-paper --set schedule.clock=messages"
+NODES = ("GEO1", "GEO2", "IGSO1", "IGSO2")
+
+Row = tuple[str, str]
+
+
+def run(quick: bool) -> None:
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        if missing_programs():
+            name, address = "embedded bus", str(folder)
+        else:
+            name, address = "one local Kafka broker", stack.enter_context(Cluster(folder)).address
+        rows = asyncio.run(_measure(address, quick))
+    print(f"| `beidou-paper`, {name} | Measured |\n|---|---|")
+    for label, figure in rows:
+        print(f"| {label} | {figure} |")
+
+
+async def _measure(address: str, quick: bool) -> list[Row]:
+    def on(prefix: str) -> ServiceSettings:
+        return ServiceSettings(bus=address, prefix=prefix)
+
+    hours = 2 if quick else 12
+    one, two = [await _solving_s(on(f"workers{n}."), n, hours) for n in (1, 2)]
+    return [
+        *await _restarts(on("restarts."), windows=10 if quick else 100),
+        (f"Solving {hours} h on 1 worker, then on 2", f"{one:.1f} s, {two:.1f} s"),
+        ("Speed-up with 2 workers", f"{one / two:.2f} times"),
+        *await _decisions(on("decisions."), hours=4 if quick else 24),
+    ]
+
+
+@asynccontextmanager
+async def _process(settings: ServiceSettings, line: str) -> AsyncIterator[dict[str, float]]:
+    """Run a command until the block ends, then kill it. Yields the log line that says it is up."""
+    options = f"--set service.prefix={settings.prefix} --set service.lease_s={LEASE_S}"
+    command = [sys.executable, "-m", "islplan", *f"{line} {options}".split(), "--bus", settings.bus]
+    process = await asyncio.create_subprocess_exec(*command, stderr=asyncio.subprocess.PIPE)
+    try:
+        logged = {}
+        while logged.get("event") not in ("leading", "working"):
+            logged = json.loads(await process.stderr.readline())
+        draining = asyncio.create_task(process.stderr.read())
+        yield logged
+        draining.cancel()
+    finally:
+        process.kill()
+        await process.wait()
+
+
+async def _wait_for(bus: BusClient, channel: Channel, start: Offsets, text: bytes) -> None:
+    async with asyncio.timeout(PATIENCE_S), aclosing(bus.follow(channel, start=start)) as records:
+        async for record in records:
+            if text in record.value:
+                return
+
+
+async def _plan(bus: BusClient, start_s: int, hours: float, phase: str) -> None:
+    before = await bus.ends(Channel.STATUS)
+    await bus.submit([Tick(now=start_s - 3600), PlanWindow(start=start_s, hours=hours)], PATIENCE_S)
+    await _wait_for(bus, Channel.STATUS, before, f'"phase":"{phase}"'.encode())
+
+
+async def _restarts(settings: ServiceSettings, windows: int) -> list[Row]:
+    """Time from the command to leading, after kill -9: there is no parting snapshot."""
+    rows, medians, planned = [], [], 0
+    async with connect(settings) as bus:
+        for history in (1, windows):
+            async with _process(settings, SERVE):
+                for number in range(planned, history):
+                    await _plan(bus, START_S + 1800 * number, 0.5, "final")
+            planned, times_s, recoveries_s = history, [], []
+            for _ in range(3):
+                await asyncio.sleep(LEASE_S)
+                began = time.perf_counter()
+                async with _process(settings, SERVE) as logged:
+                    times_s.append(time.perf_counter() - began)
+                    recoveries_s.append(logged["recovery_s"])
+            medians.append(statistics.median(times_s))
+            replayed = f"{logged['replayed']} of {logged['inputs']} inputs replayed"
+            detail = f"recovery {statistics.median(recoveries_s):.2f} s, {replayed}"
+            rows.append((f"Restart after window {history}", f"{medians[-1]:.2f} s ({detail})"))
+    return [*rows, ("Ratio of the two restarts", f"{medians[1] / medians[0]:.2f}")]
+
+
+async def _solving_s(settings: ServiceSettings, workers: int, hours: int) -> float:
+    async with AsyncExitStack() as stack:
+        bus = await stack.enter_async_context(connect(settings))
+        await stack.enter_async_context(_process(settings, f"{SERVE} --workers"))
+        for _ in range(workers):
+            await stack.enter_async_context(_process(settings, "worker --processes 1"))
+        await bus.submit([Request(user=node, nodes=(node,), count=4) for node in NODES], PATIENCE_S)
+        await _plan(bus, START_S, 2, "offered")  # Starts every solver process.
+        began = time.perf_counter()
+        await _plan(bus, START_S + 7200, hours, "offered")
+        return time.perf_counter() - began
+
+
+async def _decisions(settings: ServiceSettings, hours: int) -> list[Row]:
+    async with _process(settings, SERVE), connect(settings) as bus:
+        await bus.submit([Request(user=node, nodes=(node,), count=8) for node in NODES], PATIENCE_S)
+        await _plan(bus, START_S, hours, "offered")
+        records = bus.follow(Channel.OFFERS, until_caught_up=True)
+        *most, last = [
+            Decision(id=c.id, user=offer.user, offer=offer.offer, action="accept", contacts=(c.id,))
+            async for record in records
+            if isinstance(offer := decode_output(record.value), Offer)
+            for c in offer.contacts
+        ]
+        values, start = [encode(decision) for decision in most], await bus.ends(Channel.STATUS)
+        began = time.perf_counter()
+        receipts = await bus.receipts(await bus.send_many(Channel.DECISIONS, values), start, 60)
+        rate = sum(r is not None and r.code == "ok" for r in receipts) / (
+            time.perf_counter() - began
+        )
+
+        began = time.perf_counter()
+        await bus.send(Channel.DECISIONS, encode(last))
+        await _wait_for(bus, Channel.PLANS, {}, b'{"type":"manifest"')
+        final_s = time.perf_counter() - began
+    return [
+        (f"{len(most):,} decisions of one contact, sent to answered", f"{rate:,.0f} a second"),
+        (f"Last decision sent to manifest read, {hours} h window", f"{final_s:.2f} s"),
+    ]
