@@ -117,3 +117,11 @@ def test_the_manifest_warns_of_a_satellite_that_cannot_be_loaded():
     core.outage(-1, 0, satellite="M03")
     core.plan(0, 1)
     assert core.last("manifest").warnings[0].startswith("M03 cannot be loaded")
+
+
+def test_a_window_opened_at_the_last_moment_hurries_only_its_first_states():
+    core = Core(*ROLLING, now_s=START_S - 900)
+    core.request("u", "GEO1")
+    core.tick(START_S + 290)
+    assert [offer.deadline - START_S for offer in core.all("offer")] == [300, 590]
+    assert not core.all("alert")

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from islplan.booking.ledger import Ledger
+from islplan.messages.plans import Manifest
 from islplan.messages.status import Phase
 
 
@@ -16,6 +17,7 @@ class WindowOverview:
     pending_jobs: int
     open_offers: int
     deadline_s: int | None
+    manifest: Manifest | None
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ def overview_of(ledger: Ledger) -> Overview:
             len(w.jobs),
             len(w.open_offers),
             w.deadline_s,
+            w.manifest,
         )
         for w in windows
     )

@@ -43,6 +43,11 @@ class Planner:
         return write_snapshot(self._ledger)
 
     @property
+    def ledger(self) -> Ledger | None:
+        """The core's memory, to read only."""
+        return self._ledger
+
+    @property
     def config(self) -> Config | None:
         return self._ledger.config if self._ledger else None
 
@@ -141,7 +146,7 @@ def _apply_once(
 ) -> Applied:
     if message.id is None:
         return apply(ledger, message, sender, out)
-    key, digest = short_id(sender, message.id), short_id(encode(message))
+    key, digest = short_id(sender, message.id), short_id(encode(message).decode())
     if ledger.seen.get(key) == digest:
         raise Refusal("repeated", f"the message with id {message.id} was already applied")
     if key in ledger.seen:

@@ -18,6 +18,7 @@ from islplan.messages.uplink import load_messages
 from islplan.planning.metrics import window_metrics
 
 _MOST_CAUSES = 20
+_LONG_LISTS = ("part_hashes", "changed_states", "changed_nodes", "uplink")
 
 
 def publish(ledger: Ledger, window: Window, out: Outbox) -> str | None:
@@ -60,7 +61,6 @@ def _drafts(ledger: Ledger, window: Window, out: Outbox) -> list[Draft]:
 
 def _send_version(ledger: Ledger, window: Window, drafts: Sequence[Draft], out: Outbox) -> None:
     window.version += 1
-    window.published_s = ledger.now_s
     begins_s: dict[int, int] = {}
     for draft in drafts:
         window.states[draft.part.index].issued = draft.issued
@@ -80,6 +80,7 @@ def _send_version(ledger: Ledger, window: Window, drafts: Sequence[Draft], out: 
             )
             out.send(notice, window.id, tally.user)
     out.send(manifest, window.id)
+    window.manifest = manifest.model_copy(update=dict.fromkeys(_LONG_LISTS, ()))
     out.window_status(window, f"version {window.version}: {counted(len(drafts), 'state')} sent")
 
 

@@ -1,5 +1,6 @@
 """What the core says back: the outputs of one input, and the verdict on that input."""
 
+import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from hashlib import sha256
@@ -34,8 +35,8 @@ class Applied:
     warnings: Sequence[str] = ()
 
 
-def short_id(*content: object) -> str:
-    return sha256("\0".join(map(str, content)).encode()).hexdigest()[:16]
+def short_id(*content: str | int | None) -> str:
+    return sha256(json.dumps(content).encode()).hexdigest()[:16]
 
 
 def counted(count: int, noun: str) -> str:

@@ -46,11 +46,10 @@ def roll(ledger: Ledger, out: Outbox) -> None:
     horizon_s = _horizon_s(ledger, schedule.window_s)
     if max(ledger.rolled_until_s or 0, ledger.held_until_s or 0) >= horizon_s:
         return
-    # After downtime, what is too near to solve, offer and load is given up.
-    soonest_s = timing.ceil(ledger.now_s + schedule.freeze_s + timing.state_s)
     start_s = ledger.rolled_until_s
-    if start_s is None or start_s - schedule.freeze_s - ledger.now_s < schedule.decision_s // 2:
-        start_s = max(start_s or 0, soonest_s)
+    if start_s is None or start_s < ledger.now_s + schedule.freeze_s:
+        # What is too near to be solved, offered and loaded is given up.
+        start_s = timing.ceil(ledger.now_s + schedule.freeze_s + timing.state_s)
     for span in _rolling_spans(ledger, start_s, horizon_s, schedule.window_s):
         try:
             for gap in unplanned(ledger, span):
@@ -72,7 +71,8 @@ def _horizon_s(ledger: Ledger, window_s: int) -> int:
 def _rolling_spans(ledger: Ledger, start_s: int, end_s: int, window_s: int) -> list[Span]:
     schedule, timing = ledger.config.schedule, ledger.config.timing
     edges = {start_s, *range((start_s // window_s + 1) * window_s, end_s + 1, window_s)}
-    if start_s != ledger.rolled_until_s:
+    time_to_decide_s = start_s - schedule.freeze_s - ledger.now_s
+    if start_s != ledger.rolled_until_s or time_to_decide_s < schedule.decision_s // 2:
         # A short bridge takes the hurry, and leaves users the full time to decide on the rest.
         edges.add(timing.ceil(start_s + schedule.decision_s))
     return list(pairwise(sorted(edge for edge in edges if edge <= end_s)))
@@ -87,7 +87,8 @@ def _report_gap(ledger: Ledger, resumed_s: int, out: Outbox) -> None:
 
 
 def _retires_s(ledger: Ledger, window: Window) -> int:
-    return max(window.end_s, window.published_s) + ledger.config.schedule.retain_s
+    assert window.manifest is not None
+    return max(window.end_s, window.manifest.issued) + ledger.config.schedule.retain_s
 
 
 def _retire(ledger: Ledger, window: Window) -> None:

@@ -6,7 +6,7 @@ from typing import Literal
 from islplan.config.model import Config
 from islplan.messages.arrays import Flags, Floats
 from islplan.messages.offers import ContactStatus
-from islplan.messages.plans import PlanNode
+from islplan.messages.plans import Manifest, PlanNode
 from islplan.messages.solves import SolvedState
 from islplan.messages.status import Phase
 from islplan.planning.metrics import EdgeWaits, Metrics
@@ -125,7 +125,8 @@ class Window:
     rounds: int = 0
     """How many times solved plans have been adopted."""
     version: int = 0
-    published_s: int = 0
+    manifest: Manifest | None = None
+    """The newest, without its lists by state and by satellite."""
     causes: list[str] = field(default_factory=list)
     """What has happened since the last version."""
 
