@@ -1,7 +1,7 @@
 """A reference client: the side of a constellation that takes its links as one aggregated user.
 
-It does no input or output. Send `request()`, hand each message from the offers topic to `handle`,
-and send what that returns. Once the offers are settled, `internal_links` plans around them.
+Send `request()`, then run `answer_offers` on a bus, or hand each message of the offers topic to
+`handle` and send what that returns. Once offers are settled, `internal_links` plans around them.
 """
 
 from collections import defaultdict
@@ -12,8 +12,10 @@ from itertools import combinations
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from islplan.bus.client import BusClient
 from islplan.config.model import Timing
-from islplan.messages.codec import OutputMessage
+from islplan.messages.codec import OutputMessage, decode_output, encode
+from islplan.messages.envelope import Channel
 from islplan.messages.inbound import Decision, Request
 from islplan.messages.offers import Offer, OfferedContact, Outcome, Withdrawal
 from islplan.topology.sampling import Flags
@@ -49,6 +51,12 @@ class ConstellationUser:
             count=count,
             aggregate=True,
         )
+
+    async def answer_offers(self, bus: BusClient) -> None:
+        """Follow the offers topic from its beginning, until cancelled."""
+        async for record in bus.follow(Channel.OFFERS):
+            for decision in self.handle(decode_output(record.value)):
+                await bus.send(Channel.DECISIONS, encode(decision))
 
     def handle(self, message: OutputMessage) -> list[Decision]:
         """Accept what is offered, and keep track of what the service confirms and withdraws."""

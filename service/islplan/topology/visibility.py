@@ -15,7 +15,7 @@ OUT_OF_SERVICE = "out of service"
 
 _NO_CONE_DEG = 180.0
 # Chunks keep memory flat, however long the window and however large the constellation.
-_PAIRS_PER_CHUNK = 400_000
+_PAIRS_AT_ONCE = 400_000
 _LOOKUPS_PER_CHUNK = 150_000
 # The Moon's surface is never this near, so it cannot block a link with both ends nearer.
 _SHORT_OF_MOON_KM = 340_000.0
@@ -75,11 +75,12 @@ class _Chunk:
         self._take_out_satellites()
 
     def graphs(self) -> Iterator[StateGraph]:
-        visible, anchors = self._visible(), self.anchors()
+        anchors = self.anchors()
         positions_km = self._itrf_km[:, :, self._itrf_km.shape[2] // 2].copy()
-        for state, start_s in enumerate(self._starts_s.tolist()):
+        for state, visible in enumerate(self._visible()):
+            start_s = int(self._starts_s[state])
             absent = dict(sorted(self._absent[state].items()))
-            yield StateGraph(start_s, visible[state], anchors[state], positions_km[state], absent)
+            yield StateGraph(start_s, visible, anchors[state], positions_km[state], absent)
 
     def anchors(self) -> Flags:
         present = self._present[:, : self._satellites]
@@ -92,14 +93,18 @@ class _Chunk:
             anchors.flat[rows] = holds_throughout(passes.overhead, len(rows), self._state_s)
         return anchors
 
-    def _visible(self) -> Flags:
-        states, objects = len(self._starts_s), len(self._names)
-        later = np.triu(np.ones((self._satellites, objects), dtype=bool), 1)
-        visible: Flags = (
-            later & self._present[:, : self._satellites, None] & self._present[:, None, :]
-        )
+    def _visible(self) -> Iterator[Flags]:
+        """Yield each state's (S, S + N) flags."""
         gcrf_km = self._by_state(self._instants.rotate(self._located_km, "itrf", "gcrf"))
-        moon_km = self._instants.moon_km.reshape(states, 1, -1, 3)
+        moon_km = self._instants.moon_km.reshape(len(self._starts_s), 1, -1, 3)
+        size = max(1, _PAIRS_AT_ONCE // (self._satellites * len(self._names)))
+        for first in range(0, len(self._starts_s), size):
+            some = slice(first, first + size)
+            yield from self._test_pairs(self._present[some], gcrf_km[some], moon_km[some])
+
+    def _test_pairs(self, present: Flags, gcrf_km: Floats, moon_km: Floats) -> Flags:
+        later = np.triu(np.ones((self._satellites, len(self._names)), dtype=bool), 1)
+        visible: Flags = later & present[:, : self._satellites, None] & present[:, None, :]
         tracks = self._tracks(np.concatenate([gcrf_km, moon_km], axis=1))
 
         links = self._links(tracks, visible)
@@ -181,10 +186,7 @@ def _chunks(
     nodes: Sequence[UserNode],
     outages: Sequence[Outage],
 ) -> Iterator[_Chunk]:
-    satellites = len(sky.scenario.satellite_names)
-    objects = satellites + len(nodes)
-    by_pairs = _PAIRS_PER_CHUNK // (satellites * objects)
-    by_lookups = _LOOKUPS_PER_CHUNK // (objects * len(lookup_offsets_s(state_s)))
-    size = max(1, min(by_pairs, by_lookups))
+    objects = len(sky.scenario.satellite_names) + len(nodes)
+    size = max(1, _LOOKUPS_PER_CHUNK // (objects * len(lookup_offsets_s(state_s))))
     for first in range(0, len(starts_s), size):
         yield _Chunk(sky, starts_s[first : first + size], state_s, nodes, outages)

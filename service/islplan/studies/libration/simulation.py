@@ -6,6 +6,7 @@ import numpy as np
 
 from islplan.orbits.timescales import Floats
 from islplan.studies.libration.dynamics import Dynamics
+from islplan.studies.libration.error_model import ErrorModel
 from islplan.studies.libration.estimation import (
     CLOCK,
     POSITION,
@@ -23,19 +24,6 @@ _KM_PER_NS = LIGHT_SPEED_KM_S * 1e-9
 _ERROR_SAMPLES = 73
 # The weight of a measurement, when it is given no noise.
 _LEAST_NOISE_M = 0.001
-
-
-@dataclass(frozen=True)
-class ErrorModel:
-    random_m: float = 2.0
-    """White noise on each range and on each clock offset."""
-    systematic_m: float = 1.0
-    """The spread of a link's constant range error: a feed-line delay at each of its ends."""
-    clock_systematic_m: float = 0.0
-    """The same for clock offsets. A delay that both directions share cancels there."""
-    initial_position_m: float = 10_000.0
-    initial_velocity_m_s: float = 1.0
-    initial_clock_ns: float = 10.0
 
 
 @dataclass(frozen=True)

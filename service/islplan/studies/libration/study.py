@@ -15,7 +15,8 @@ from islplan.studies.constellation_user import Contact
 from islplan.studies.findings import Check, Findings, Row, Section, span
 from islplan.studies.libration.contacts import as_links, as_oem, planned_contacts
 from islplan.studies.libration.dynamics import Dynamics
-from islplan.studies.libration.simulation import ErrorModel, Errors, run_trial
+from islplan.studies.libration.error_model import ErrorModel
+from islplan.studies.libration.simulation import Errors, run_trial
 from islplan.studies.setting import CISLUNAR_NODES, Setting
 
 CASES = {0: "no GNSS links", 1: "[1,2,1,1]", 3: "[1,2,3,1]"}
