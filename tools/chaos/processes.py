@@ -17,6 +17,7 @@ from islplan.bus.kafka.member import GroupMember
 from islplan.bus.kafka.producers import Producer
 from islplan.bus.kafka.transport import KafkaTransport
 from islplan.bus.observer import Observer
+from islplan.bus.publishing import SEQUENCE_HEADER
 from islplan.bus.service import serve
 from islplan.bus.settings import ServiceSettings
 from islplan.bus.transport import Record, StoredRecord
@@ -97,7 +98,11 @@ def _main(
 def _turn_transactions_off() -> None:
     writer = KafkaTransport.writer
     KafkaTransport.writer = lambda transport, _name: writer(transport, None)
-    Producer.commit = lambda producer, records: producer.send(records)
+
+    async def commit(producer: Producer, records: Sequence[Record]) -> list[int]:
+        return await producer.send(records[:-1]) + await producer.send(records[-1:])
+
+    Producer.commit = commit
 
 
 def _add_halting_points(flags: Flags, chance: random.Random) -> None:
@@ -108,15 +113,21 @@ def _add_halting_points(flags: Flags, chance: random.Random) -> None:
             flags.halt_at, flags.halted = 0, 1
             os.kill(os.getpid(), signal.SIGSTOP)
 
+    def is_worth_cutting(records: Sequence[Record]) -> bool:
+        # Most transactions hold a lone receipt. Those with offers or a plan matter most.
+        if any(record.topic.endswith(("offers", "plans")) for record in records):
+            return True
+        return bool(records) and SEQUENCE_HEADER in records[0].headers and chance.random() < 0.05
+
     async def halting_send(producer: Producer, records: Sequence[Record]) -> list[int]:
-        if not records or not records[-1].topic.endswith("journal"):
-            return await send(producer, records)
-        if flags.halt_at == MID_TRANSACTION and len(records) > 1:
-            written = chance.randrange(1, len(records))
+        if flags.halt_at == MID_TRANSACTION and is_worth_cutting(records):
+            written = chance.randint(1, len(records))
             offsets = await send(producer, records[:written])
             halt_if_armed(MID_TRANSACTION)
             return offsets + await send(producer, records[written:])
         offsets = await send(producer, records)
+        if not records or not records[-1].topic.endswith("journal"):
+            return offsets
         halt_if_armed(BEFORE_COMMIT)
         asyncio.get_running_loop().call_later(0.003 * chance.random(), halt_if_armed, DURING_COMMIT)
         return offsets

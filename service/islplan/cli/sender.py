@@ -33,6 +33,8 @@ class Sender:
 
     def send(self, messages: Sequence[InboundMessage]) -> None:
         """Give each message an id, send them in order, and exit 1 if any is refused."""
+        if not messages:
+            raise InputError("there is nothing to send: the file holds no message")
         if self.as_user and any(channel_of(m) is Channel.CONTROL for m in messages):
             raise InputError("only the operator can send this; leave out --as-user")
         stem = self.message_id or uuid.uuid4().hex

@@ -40,7 +40,10 @@ class Producer:
         async with self._connection.guard("beginning a transaction"):
             await self._producer.begin_transaction()
         # aiokafka commits even after a refused send, so every send is confirmed first.
-        offsets = await self.send(records)
+        offsets = await self.send(records[:-1])
+        # The last record completes the journal batch. Should a stray commit cut the transaction
+        # short (before KIP-890 one can), the journal never vouches for an output that is missing.
+        offsets += await self.send(records[-1:])
         async with self._connection.guard("committing a transaction"):
             await self._producer.commit_transaction()
         self._failed = False
