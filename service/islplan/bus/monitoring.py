@@ -68,7 +68,6 @@ class ServiceMonitor(Monitor):
         self._leader = False
         self._lag = 0
         self._overview: Overview | None = None
-        self._manifests: dict[str, Manifest] = {}
         self._inputs = self._counter("inputs", "Inputs journalled.", "channel")
         self._receipts = self._counter("receipts", "Receipts published.", "code")
         self._alerts = self._counter("alerts", "Alerts published.", "code")
@@ -87,8 +86,6 @@ class ServiceMonitor(Monitor):
         self._lag = records
 
     def overview(self, overview: Overview) -> None:
-        live = {window.id for window in overview.windows}
-        self._manifests = {w: manifest for w, manifest in self._manifests.items() if w in live}
         self._overview = overview
 
     def committed(self, incoming: Incoming, outputs: Sequence[Outgoing]) -> None:
@@ -103,8 +100,6 @@ class ServiceMonitor(Monitor):
                     self._dead_letters.inc()
                 case "manifest":
                     self._versions.inc()
-                    manifest = Manifest.model_validate_json(output.value)
-                    self._manifests = self._manifests | {manifest.window: manifest}
                 case "window" if WindowStatus.model_validate_json(output.value).phase == "failed":
                     self._failures.inc()
 
@@ -116,7 +111,9 @@ class ServiceMonitor(Monitor):
         now_s = time.time() if self._wall_clock else overview.now_s
         yield _gauge("input_lag_records", "Inputs that wait to be applied.", self._lag)
         yield from _window_gauges(overview, now_s)
-        yield from _plan_gauges([m for m in self._manifests.values() if m.end > now_s])
+        yield from _plan_gauges(
+            [w.manifest for w in overview.windows if w.manifest and w.end_s > now_s]
+        )
 
     def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
         return Counter(f"islplan_{name}", meaning, labels, registry=self.registry)

@@ -2,9 +2,10 @@
 
 import time
 from contextlib import suppress
+from dataclasses import replace
 from typing import Literal
 
-from islplan.booking.ledger import Ledger, read_snapshot
+from islplan.booking.ledger import Ledger
 from islplan.booking.overview import overview_of
 from islplan.booking.window import Window
 from islplan.bus.intake import input_sources
@@ -69,12 +70,12 @@ async def read_status(transport: Transport, settings: ServiceSettings) -> Status
     if not await transport.partitions([topics.journal.topic]):
         raise InputError(f"there is no {topics.journal.topic}: no service has run on this bus")
     leader = await _live_leader(transport, topics.leader, settings.lease_s)
-    state = await recover(transport, topics, Observer(), allow_divergence=True)
-    ledger = read_snapshot(state.planner.snapshot())
+    state = await recover(transport, topics, Observer(), allow_divergence=settings.allow_divergence)
+    ledger = state.planner.ledger
     if ledger is None:
         raise InputError("the journal is empty: the service has not started yet")
     if ledger.config.schedule.clock == "wall":
-        ledger.now_s = int(time.time())  # An idle service journals no ticks.
+        ledger = replace(ledger, now_s=int(time.time()))  # An idle service journals no ticks.
     windows = sorted(ledger.windows.values(), key=lambda window: window.start_s)
     offers = (offer for window in windows for offer in _open_offers(window))
     return Status(

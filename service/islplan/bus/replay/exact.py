@@ -84,7 +84,7 @@ class ExactReplay:
 
     def _awaited(self, result: Result) -> bytes | None:
         jobs = self._planner.pending_jobs()
-        return next((job.value for job in jobs if job.id == result.job), None)
+        return next((job.value for job in jobs if job.key == result.job), None)
 
     def _settle(self, keep: int) -> Difference | None:
         """Compare finished solves in order, waiting until at most `keep` are left."""

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from contextlib import aclosing
 from dataclasses import dataclass, field
 
+from islplan.booking.replies import counted
 from islplan.bus.client import BusClient, Offsets
 from islplan.bus.replay.exact import OnProgress
-from islplan.bus.replay.source import SolvingWindows, Source
+from islplan.bus.replay.source import Source, WindowNews
 from islplan.bus.topics import Topics
 from islplan.bus.transport import StoredRecord, Transport
 from islplan.inputs.errors import InputError
@@ -39,7 +40,7 @@ class Feeder:
         self._topics = topics
         self._wait_s = wait_s
         self._operator = BusClient(transport, topics, None, False)
-        self._live, self._recorded = SolvingWindows(), SolvingWindows()
+        self._live, self._recorded = WindowNews(), WindowNews()
         self._read_to: Offsets = {}
         self._unanswered: dict[str, Incoming] = {}
         self._fed = Fed()
@@ -100,9 +101,10 @@ class Feeder:
             async with aclosing(records), asyncio.timeout(self._wait_s):
                 self._take(await anext(records))
         except TimeoutError:
+            sent = counted(self._fed.sent, "input")
             raise InputError(
-                f"the service has been silent for {self._wait_s:g} s, after {self._fed.sent} inputs"
-                " were sent; check that `islplan serve` runs on this bus, or raise --wait"
+                f"the service has been silent for {self._wait_s:g} s, after {sent}"
+                "; check that `islplan serve` runs on this bus, or raise --wait"
             ) from None
 
     def _take(self, record: StoredRecord) -> None:

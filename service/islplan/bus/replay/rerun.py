@@ -1,15 +1,16 @@
 """Replay with results of our own: of inputs alone, or of a journal under changed settings."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass
 
 from islplan.booking.inputs import configure, tick
 from islplan.booking.jobs import run_job
+from islplan.booking.overview import WindowOverview
 from islplan.booking.planner import Planner
 from islplan.bus.local import Listener
 from islplan.bus.replay.exact import OnProgress
-from islplan.bus.replay.source import SolvingWindows, Source, Step
+from islplan.bus.replay.source import Source, Step, WindowNews
 from islplan.config.model import DAY_S, Config
 from islplan.inputs.errors import InputError
 from islplan.messages.envelope import Channel, Incoming
@@ -62,7 +63,7 @@ class _Rerun:
         self._listener(incoming, outputs)
         for job in (output for output in outputs if output.channel is Channel.JOBS):
             window = Job.model_validate_json(job.value).window
-            self._solves[job.id] = _Solve(window, self._pool.submit(run_job, job.value))
+            self._solves[job.key] = _Solve(window, self._pool.submit(run_job, job.value))
 
     def _deliver(self, job_id: str, origin: str = "") -> None:
         self.solves += 1
@@ -81,13 +82,13 @@ class _Rerun:
                 return
             self._apply(tick(wake_s))
 
-    def _pass_deadlines(self, but_of: Collection[str] = ()) -> None:
-        """Run the clock on until the offers now open have closed. Later ones are left open."""
-        waiting = {w.id for w in self._planner.overview().windows if w.id not in but_of}
+    def _pass_deadlines(self, is_due: Callable[[WindowOverview], bool] = lambda _: True) -> None:
+        """Run the clock on until the offers now open have closed. Later windows' stay open."""
+        waiting = {window.id for window in self._planner.overview().windows}
         while deadlines_s := [
             window.deadline_s
             for window in self._planner.overview().windows
-            if window.id in waiting and window.deadline_s is not None
+            if window.id in waiting and window.deadline_s is not None and is_due(window)
         ]:
             self._wake_before(min(deadlines_s))
             self._apply(tick(min(deadlines_s)))
@@ -147,7 +148,7 @@ class JournalRerun(_Rerun):
     ) -> None:
         super().__init__(source, pool, listener)
         self._reconfigure = reconfigure
-        self._recorded = SolvingWindows()
+        self._recorded = WindowNews()
         self._solutions_left = source.solutions.copy()
         self._needs_own_ticks = False
 
@@ -174,4 +175,8 @@ class JournalRerun(_Rerun):
         self._deliver_due()
 
     def _finish(self) -> None:
-        self._pass_deadlines(but_of=self._recorded.offering | self._recorded.solving)
+        self._pass_deadlines(self._lags_the_recording)
+
+    def _lags_the_recording(self, window: WindowOverview) -> bool:
+        last = self._recorded.latest.get(window.id)
+        return last is None or last.deadline is None or (last.version > 0 and not window.version)

@@ -48,20 +48,18 @@ class Step:
             return None
 
 
-class SolvingWindows:
-    """Follows the status topic to know which windows wait for a solver, or for users."""
+class WindowNews:
+    """Follows the status topic to know how each window stands."""
 
     def __init__(self) -> None:
         self.solving: set[str] = set()
-        self.offering: set[str] = set()
+        self.latest: dict[str, WindowStatus] = {}
 
     def take(self, status: WindowStatus) -> None:
         self.solving.discard(status.window)
-        self.offering.discard(status.window)
+        self.latest[status.window] = status
         if status.phase != "failed" and status.solved < status.states:
             self.solving.add(status.window)
-        if status.deadline is not None:
-            self.offering.add(status.window)
 
     def take_step(self, step: Step) -> None:
         for output in step.outputs:

@@ -1,0 +1,70 @@
+# For `promtool test rules`.
+rule_files: [../../deploy/prometheus/alerts.yaml]
+evaluation_interval: 1m
+
+tests:
+  - name: a healthy leader with a standby raises nothing
+    interval: 1m
+    input_series:
+      - {series: 'islplan_leader{instance="a"}', values: 1+0x30}
+      - {series: 'islplan_leader{instance="b"}', values: 0+0x30}
+      - {series: 'islplan_ready{instance="a"}', values: 1+0x30}
+      - {series: 'islplan_ready{instance="b"}', values: 1+0x30}
+      - {series: 'islplan_plan_horizon_seconds{instance="a"}', values: 9000-60x30}
+      - {series: 'islplan_pending_jobs{instance="a"}', values: 90-1x30}
+      - {series: 'islplan_inputs_total{instance="a",channel="results"}', values: 0+1x30}
+      - {series: 'islplan_alerts_total{instance="a",code="frozen-breach"}', values: 3+0x30}
+    promql_expr_test:
+      - {expr: ALERTS, eval_time: 30m, exp_samples: []}
+
+  - name: a worker is no standby, and a leader without the bus is no leader
+    interval: 1m
+    input_series:
+      - {series: 'islplan_leader{instance="a"}', values: 1+0x30}
+      - {series: 'islplan_ready{instance="a"}', values: 1+0x15 0+0x14}
+      - {series: 'islplan_ready{instance="worker"}', values: 1+0x30}
+    promql_expr_test:
+      - expr: &firing count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 14m
+        exp_samples: [{labels: '{alertname="IslplanNoStandby"}', value: 1}]
+      - expr: *firing
+        eval_time: 25m
+        exp_samples:
+          - {labels: '{alertname="IslplanNoLeader"}', value: 1}
+          - {labels: '{alertname="IslplanNotReady"}', value: 1}
+
+  - name: each trouble of a running service raises its alert
+    interval: 1m
+    input_series:
+      - {series: 'islplan_leader{instance="a"}', values: 1+0x30}
+      - {series: 'islplan_leader{instance="b"}', values: 0+0x30}
+      - {series: 'islplan_ready{instance="a"}', values: 1+0x30}
+      - {series: 'islplan_ready{instance="b"}', values: 1+0x30}
+      - {series: islplan_plan_horizon_seconds, values: 2400-60x30}
+      - {series: islplan_pending_jobs, values: 4+0x30}
+      - {series: islplan_input_lag_records, values: 0+200x30}
+      - {series: 'islplan_alerts_total{code="frozen-breach"}', values: &once 0+0x20 1+0x9}
+      - {series: 'islplan_alerts_total{code="schedule-held"}', values: *once}
+      - {series: 'islplan_alerts_total{code="upload-expired"}', values: *once}
+      - {series: islplan_window_failures_total, values: *once}
+      - {series: islplan_dead_letters_total, values: *once}
+      - {series: islplan_unloadable_satellites, values: *once}
+      - {series: islplan_degraded_states, values: *once}
+      - {series: islplan_proof_gap, values: *once}
+      - {series: 'islplan_user_satisfaction_ratio{user="relay"}', values: 0.5+0x30}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 29m
+        exp_samples:
+          - {labels: '{alertname="IslplanPlanRunsOut"}', value: 1}
+          - {labels: '{alertname="IslplanPlanBroken"}', value: 1}
+          - {labels: '{alertname="IslplanWindowFailed"}', value: 1}
+          - {labels: '{alertname="IslplanScheduleInterrupted"}', value: 1}
+          - {labels: '{alertname="IslplanSolvesStalled"}', value: 1}
+          - {labels: '{alertname="IslplanInputsLag"}', value: 1}
+          - {labels: '{alertname="IslplanDeadLetters"}', value: 1}
+          - {labels: '{alertname="IslplanInputDropped"}', value: 1}
+          - {labels: '{alertname="IslplanUnloadable"}', value: 1}
+          - {labels: '{alertname="IslplanDegradedStates"}', value: 1}
+          - {labels: '{alertname="IslplanUnproven"}', value: 1}
+          - {labels: '{alertname="IslplanUserUnderserved"}', value: 1}
