@@ -10,11 +10,12 @@ from contextlib import ExitStack
 import pytest
 from typer.testing import CliRunner
 
+from islplan.bus.settings import ServiceSettings
 from islplan.cli.main import build_app
 from islplan.inputs.errors import InputError
 from tests.bus.harness import DEADLINE_S
 from tests.fixtures import GEO_USER, beidou3_like_tle
-from tests.support import islplan
+from tests.support import ROOT, islplan
 
 APP = build_app(("send", "watch", "record"))
 WAIT = f"--wait {DEADLINE_S}"
@@ -161,3 +162,17 @@ def test_a_failed_recording_leaves_the_old_file_alone(tmp_path):
     with pytest.raises(InputError, match="no service has run"):
         run("record --out all.jsonl")
     assert [path.read_text() for path in tmp_path.glob("all*")] == ["precious"]
+
+
+def test_every_service_setting_is_documented():
+    pages = "".join((ROOT / "docs" / page).read_text() for page in ("service.md", "security.md"))
+    assert [name for name in ServiceSettings.model_fields if f"`{name}`" not in pages] == []
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_raw_lines_saved_on_windows_are_sent_as_clean_ones(encoding, tmp_path):
+    text = '\r\n{"type": "cancel", "user": "Zoë", "id": "c1"}\r\n\r\n'
+    (tmp_path / "lines.jsonl").write_bytes(text.encode(encoding))
+    run("send raw Requests lines.jsonl --wait 0")
+    (sent,) = printed("watch requests --until-caught-up")
+    assert (sent["id"], sent["user"]) == ("c1", "Zoë")
