@@ -1,26 +1,24 @@
 """Orbits that a configuration describes, in place of an ephemeris. Settings only."""
 
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from islplan.inputs.fields import StrictModel
+from islplan.inputs.times import parse_time
 
 EARTH_RADIUS_KM = 6378.137
 MOON_RADIUS_KM = 1737.4
 DEFAULT_EPOCH = datetime(2022, 1, 1, tzinfo=UTC)
 
 
-def _as_text(value: object) -> object:
-    return value.isoformat() if isinstance(value, date) else value
+def _read_moment(value: object) -> datetime:
+    text = value.isoformat() if isinstance(value, date) else str(value)
+    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=parse_time(text))
 
 
-def _in_utc(moment: datetime) -> datetime:
-    return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
-
-
-Moment = Annotated[datetime, BeforeValidator(_as_text), AfterValidator(_in_utc)]
+Moment = Annotated[datetime, BeforeValidator(_read_moment)]
 Angle = Annotated[float, Field(ge=-360, le=360)]
 Inclination = Annotated[float, Field(ge=0, le=180)]
 
@@ -91,7 +89,7 @@ class RetrogradeOrbit(StrictModel):
     """A distant retrograde orbit about the Moon, in the Moon's orbital plane."""
 
     kind: Literal["dro"] = "dro"
-    distance_km: float = Field(default=70_000.0, ge=10_000, le=150_000)
+    distance_km: float = Field(default=70_000.0, ge=10_000, le=100_000)
     """Its distance from the Moon when it passes between Earth and Moon."""
     phase_deg: Angle = 0.0
     """The share of a period since that passage, at the epoch; 360 is a whole period."""
