@@ -133,11 +133,8 @@ class _Planner:
     def _with_users(self, problem: SuperframeProblem) -> Solution:
         if self._solver == "fcp":
             return solve_fcp(problem)
-        problem, solution = solve_keeping_pins(problem)
-        if solution.status not in ("optimal", "feasible"):
-            assert self._without_users.table is not None
-            solution = Solution.of(problem, self._without_users.table, solution.bound)
-        return self._by_baseline(problem, solution)
+        assert self._without_users.table is not None
+        return self._by_baseline(*solve_keeping_pins(problem, self._without_users.table))
 
     def _by_baseline(self, problem: SuperframeProblem, fast: Solution) -> Solution:
         """The paper's model can neither relax nor drop a pin, so it starts from what `fast` settled."""

@@ -25,6 +25,7 @@ def most_in_the_way(
     waiter, spans = problem.windows
     missed = ~(relay_slots(table, problem.anchors)[waiter] & spans).any(axis=1)
     blame = (itself + (sees & problem.anchors))[waiter[missed]].T @ spans[missed]
+    blame += itself[waiter[missed]].sum(axis=0)[:, None]
     blame += (itself + sees)[partner_counts(table) < problem.min_partners].sum(axis=0)[:, None]
 
     def standing(link: UserLink) -> tuple[bool, int, int]:

@@ -8,11 +8,14 @@ import numpy as np
 
 from islplan.planning.solvers.blame import most_in_the_way
 from islplan.planning.solvers.close import close
-from islplan.planning.solvers.count import Counts, CountSearch
+from islplan.planning.solvers.count import Counts, CountSearch, edges_are_crowded
+from islplan.planning.solvers.graft import graft, without_links
 from islplan.planning.solvers.place import place
 from islplan.planning.solvers.problem import Solution, SuperframeProblem, user_links
 from islplan.planning.solvers.rematch import rematch
-from islplan.planning.state import IDLE, Partners
+from islplan.planning.state import Partners
+
+Rank = tuple[int | Fraction, ...]
 
 
 @dataclass(frozen=True)
@@ -24,38 +27,42 @@ class Effort:
     nodes: int
     """SCIP's nodes for one set of counts."""
     closing: float
-    """CP-SAT's deterministic time, on a problem that is not small."""
+    """CP-SAT's deterministic time. At 0 only a small problem is closed, and no far bound chased."""
 
 
 PLANNING = Effort(counts=8, nodes=30, closing=0)
 PROVING = Effort(counts=40, nodes=500, closing=30)
 
 _PLACEMENTS_PER_COUNTS = 5
-_REMATCH_SWEEPS = 8
+_COUNTS_BEFORE_INSISTING = 3
+_COUNTS_WHILE_UNSERVED = 3
 _SMALL_COUNTS = 2
-_COUNTS_WITH_UNMET_LINKS = 3
-_SMALL_CLOSING = 2.0
+_SMALL_CLOSING = 1.0
 _MOST_CLOSING_CELLS = 200_000
 
 
-def solve_fast(problem: SuperframeProblem, effort: Effort = PLANNING) -> Solution:
-    """Return the best plan found. If none holds the limits, the nearest has status `relaxed`."""
+def solve_fast(
+    problem: SuperframeProblem, effort: Effort = PLANNING, base: Partners | None = None
+) -> Solution:
+    """Return the best plan found. If none holds the limits, the nearest has status `relaxed`.
+
+    `base` is a table with no users but the pins that holds the limits, if one is known.
+    """
     search = CountSearch(problem, effort.nodes)
-    best = _Best(problem)
+    best = _Best(problem, search, base)
     for tried in range(1, 1 + (_SMALL_COUNTS if problem.is_small else effort.counts)):
         counts = search.next_counts()
         if search.infeasible:
             return Solution("infeasible")
         if counts is None:
             break
-        best.place(counts, search.bound_for(counts.served), insist=tried > 3)
-        if best.serves(counts) and best.score == search.bound_for(best.served):
+        best.try_counts(counts, insist=tried > _COUNTS_BEFORE_INSISTING)
+        if best.is_proven(counts):
             return Solution("optimal", best.table, best.score, best.score)
-        if effort is PLANNING and tried >= _worth_trying(problem, best, counts):
+        if not effort.closing and tried >= _worth_trying(problem, best, counts):
             break
     best.shed_user_links()
-    bound = search.bound_for(best.served) if best.holds else search.bound
-    return _closed(problem, best, bound, effort)
+    return _closed(problem, best, effort)
 
 
 def _worth_trying(problem: SuperframeProblem, best: "_Best", counts: Counts) -> int:
@@ -63,82 +70,112 @@ def _worth_trying(problem: SuperframeProblem, best: "_Best", counts: Counts) -> 
     if counts.served.sum() < problem.wanted:
         return 1
     if not best.serves(counts):
-        return _COUNTS_WITH_UNMET_LINKS
-    # With pins or a worth on pairs the bound is often out of reach, so it is not chased.
-    return 1 if problem.pins or problem.pair_worth else PLANNING.counts
+        return 1 if best.holds and edges_are_crowded(problem) else _COUNTS_WHILE_UNSERVED
+    # In these cases the bound is often out of reach.
+    loose = problem.pins or problem.pair_worth or edges_are_crowded(problem)
+    return 1 if loose else PLANNING.counts
+
+
+def _closed(problem: SuperframeProblem, best: "_Best", effort: Effort) -> Solution:
+    work = max(effort.closing, _SMALL_CLOSING if problem.is_small else 0)
+    if work and int(problem.visible.sum()) * problem.slots <= _MOST_CLOSING_CELLS:
+        closed = close(problem, best.table if best.holds else None, best.bound, work)
+        if closed.status != "unknown":
+            return closed
+    if best.table is None:
+        return Solution("unknown", bound=best.bound)
+    if best.holds:
+        return Solution.of(problem, best.table, best.bound)
+    return Solution("relaxed", best.table, best.score, best.bound)
 
 
 class _Best:
     """The best table so far: by fewest offenders, then priorities, then objective."""
 
-    def __init__(self, problem: SuperframeProblem) -> None:
+    def __init__(
+        self, problem: SuperframeProblem, search: CountSearch, base: Partners | None
+    ) -> None:
         self.table: Partners | None = None
         self.holds = False
         self.score = Fraction(0)
-        self.served = np.zeros(len(problem.demands), dtype=np.int64)
+        self._served = np.zeros(len(problem.demands), dtype=np.int64)
         self._problem = problem
+        self._search = search
+        self._base = base
         self._random = Random(problem.seed)
-        self._rank: tuple[int | Fraction, ...] = ()
-        self._counts: Counts | None = None
+        self._rank: Rank = ()
+        # The last strong search's table and counts, if the table broke a limit.
+        self._near_miss: tuple[Partners, Counts] | None = None
 
-    def place(self, counts: Counts, bound: Fraction, insist: bool) -> None:
-        """Try the quick search, then the strong one if links are missing or if told to `insist`."""
-        tries = []
-        for number in range(_PLACEMENTS_PER_COUNTS):
-            table = place(self._problem, counts, self._random, careful=self.table is not None)
-            tries.append((self._offer(table, counts), number, table))
-            if self.serves(counts) and self.score == bound:
-                return
-            if number and not self.holds:
-                break
-        if insist or not self.serves(counts):
-            self._rematch(max(tries)[2], counts)
-
-    def shed_user_links(self) -> None:
-        """Take out ever more user links, those most in the way first, until the limits hold."""
-        problem, table, counts = self._problem, self.table, self._counts
-        shed = 0 if table is None else 1 + len(problem.offenders(table)) // 2
-        while not self.holds and table is not None and counts is not None:
-            links = [link for link in user_links(table) if link not in problem.pins]
-            if not links:
-                return
-            table = table.copy()
-            for slot, satellite, demand in most_in_the_way(problem, table, links)[:shed]:
-                table[satellite, slot : slot + problem.durations[demand]] = IDLE
-            table = self._rematch(table, replace(counts, served=problem.served(table)))
-            shed += 1 + shed // 2
+    @property
+    def bound(self) -> Fraction:
+        return self._search.bound_for(self._served) if self.holds else self._search.bound
 
     def serves(self, counts: Counts) -> bool:
         """Return whether the table holds the limits and has as many links as the counts."""
         tiers = [*self._problem.favoured_tiers, slice(None)]
-        return self.holds and all(self.served[t].sum() >= counts.served[t].sum() for t in tiers)
+        return self.holds and all(self._served[t].sum() >= counts.served[t].sum() for t in tiers)
+
+    def is_proven(self, counts: Counts) -> bool:
+        return self.serves(counts) and self.score == self.bound
+
+    def try_counts(self, counts: Counts, insist: bool) -> None:
+        """Try the quick search, then the strong one if links are missing or if told to `insist`."""
+        if edges_are_crowded(self._problem):
+            self._graft(counts)
+            if self.is_proven(counts):
+                return
+        tries = []
+        for number in range(_PLACEMENTS_PER_COUNTS):
+            table = place(self._problem, counts, self._random, careful=self.table is not None)
+            rank = self._offer(table)
+            tries.append((rank, number, table))
+            if self.is_proven(counts):
+                return
+            if number and max(tries)[0][0] < 0:
+                break
+        if insist or not self.serves(counts):
+            self._rematch(max(tries)[2], counts)
+        if not self.serves(counts):
+            self._graft(counts)
+
+    def shed_user_links(self) -> None:
+        """Take ever more user links out of a near miss, while that could still beat the best."""
+        if self._near_miss is None:
+            return
+        problem, (table, counts) = self._problem, self._near_miss
+        shed = 1 + len(problem.offenders(table)) // 2
+        while problem.offenders(table):
+            links = [link for link in user_links(table) if link not in problem.pins]
+            left = problem.served(table).sum() - min(shed, len(links))
+            if not links or (self.holds and left <= self._served.sum()):
+                return
+            table = without_links(problem, table, most_in_the_way(problem, table, links)[:shed])
+            table = self._rematch(table, replace(counts, served=problem.served(table)))
+            shed *= 2
+
+    def _graft(self, counts: Counts) -> None:
+        """Add the users to the base table. It gives the same each time, so it is tried once."""
+        if self._base is not None:
+            table, self._base = graft(self._problem, self._base, counts.served), None
+            self._offer(table)
+            self._rematch(table, counts)
 
     def _rematch(self, start: Partners, counts: Counts) -> Partners:
-        steps = _REMATCH_SWEEPS * self._problem.slots
-        table = rematch(self._problem, start, counts, steps, self._random)
-        self._offer(table, counts)
+        pairs = len({*counts.relays, *counts.ranging})
+        value = len(counts.relays) + self._problem.pair_worth * pairs
+        table = rematch(self._problem, start, counts.served, value, self._random)
+        if self._offer(table)[0] < 0:
+            self._near_miss = table, counts
         return table
 
-    def _offer(self, table: Partners, counts: Counts) -> tuple[int | Fraction, ...]:
+    def _offer(self, table: Partners) -> Rank:
         """Keep the table if it is the best yet, and return its rank."""
         problem = self._problem
         offenders, served = problem.offenders(table), problem.served(table)
         score = problem.score(table)
         rank = (-len(offenders), *(int(served[t].sum()) for t in problem.favoured_tiers), score)
         if rank >= self._rank:
-            self.table, self.holds, self.score, self.served = table, not offenders, score, served
-            self._rank, self._counts = rank, counts
+            self.table, self.holds, self.score = table, not offenders, score
+            self._rank, self._served = rank, served
         return rank
-
-
-def _closed(problem: SuperframeProblem, best: _Best, bound: Fraction, effort: Effort) -> Solution:
-    work = max(effort.closing, _SMALL_CLOSING if problem.is_small else 0)
-    if work and int(problem.visible.sum()) * problem.slots <= _MOST_CLOSING_CELLS:
-        closed = close(problem, best.table if best.holds else None, bound, work)
-        if closed.status != "unknown":
-            return closed
-    if best.table is None:
-        return Solution("unknown", bound=bound)
-    if best.holds:
-        return Solution.of(problem, best.table, bound)
-    return Solution("relaxed", best.table, best.score, bound)

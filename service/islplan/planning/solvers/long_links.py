@@ -9,7 +9,7 @@ from functools import cache
 from itertools import compress
 from random import Random
 
-from islplan.planning.solvers.count import Pair, edges_are_crowded
+from islplan.planning.solvers.count import Counts, Pair, edges_are_crowded
 from islplan.planning.solvers.problem import SuperframeProblem, UserLink
 from islplan.planning.solvers.waits import run_mask
 
@@ -21,10 +21,13 @@ _OFF_GRID_COST = 1000
 
 
 def place_long_links(
-    problem: SuperframeProblem, pairs: list[Pair], random: Random, careful: bool
+    problem: SuperframeProblem, counts: Counts, random: Random, careful: bool
 ) -> list[UserLink]:
-    """Return a slot for as many of the pairs as fit. If `careful`, go on to level the slots."""
-    layout = _Layout(problem, pairs, random)
+    """Return a slot for as many of the long links as fit. If `careful`, go on to level the slots."""
+    pairs = [pair for pair in counts.users if problem.demands[pair[1]].duration_slots > 1]
+    if not pairs:
+        return []
+    layout = _Layout(problem, counts, random)
     repeats = Counter(satellite for satellite, _ in pairs)
 
     def urgency(pair: Pair) -> tuple[int, int, bool, int, float]:
@@ -45,10 +48,11 @@ def place_long_links(
 class _Layout:
     """The cells that pins and long links have taken so far."""
 
-    def __init__(self, problem: SuperframeProblem, pairs: list[Pair], random: Random) -> None:
+    def __init__(self, problem: SuperframeProblem, counts: Counts, random: Random) -> None:
         self.links: list[UserLink] = []
         self._problem = problem
         self._chance = random.random
+        self._relays = Counter(non_anchor for non_anchor, _ in counts.relays)
         self._starts = cache(problem.link_starts)
         self._busy = [0] * problem.satellites
         self._paired: Counter[Pair] = Counter()
@@ -59,7 +63,7 @@ class _Layout:
         # Per slot, the free anchors less the free non-anchors.
         self._tilt = [-sum(compress(self._sides, linkable))] * problem.slots
         self._edges = _crowded_edge_slots(problem)
-        self._grids = [self._grid(demand, pairs) for demand in range(len(problem.demands))]
+        self._grids = [self._grid(demand, counts.users) for demand in range(len(problem.demands))]
         for pin in problem.pins:
             self._mark(pin, 1)
 
@@ -78,13 +82,19 @@ class _Layout:
                 cost = sum(rises[slot : slot + duration]) + self._chance()
                 cost += _CROWDED_EDGE_COST * (side < 0 and cells & self._edges > 0)
                 options.append((cost + _OFF_GRID_COST * (slot not in grid), slot))
+        chosen = None
         for _, slot in sorted(options):
-            if not (
-                limit and busy and limit.missed(~(busy | shape << slot) & run_mask(0, slots), slots)
-            ):
-                self._put(UserLink(slot, satellite, demand))
-                return True
-        return False
+            relays = limit.fewest_relays_around(busy | shape << slot, slots) if limit else 0
+            if relays is None:
+                continue
+            # A link out of step with the satellite's relays would make it need more of them.
+            if relays <= self._relays[satellite]:
+                chosen = slot
+                break
+            chosen = slot if chosen is None else chosen
+        if chosen is not None:
+            self._put(UserLink(chosen, satellite, demand))
+        return chosen is not None
 
     def rearrange_for(self, pair: Pair) -> list[Pair]:
         """Lay a link's rivals out again after it, and return the one link left out, if any is."""

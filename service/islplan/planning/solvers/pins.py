@@ -2,30 +2,41 @@
 
 from dataclasses import replace
 from itertools import groupby
+from random import Random
 
 import numpy as np
 
 from islplan.planning.solvers.blame import most_in_the_way
 from islplan.planning.solvers.count_model import CountModel
 from islplan.planning.solvers.fast import PLANNING, solve_fast
-from islplan.planning.solvers.problem import Solution, SuperframeProblem, UserLink
+from islplan.planning.solvers.graft import with_link, without_links
+from islplan.planning.solvers.objective import loosest_bound
+from islplan.planning.solvers.problem import Solution, SuperframeProblem, UserLink, user_links
+from islplan.planning.solvers.rematch import rematch
 from islplan.planning.solvers.rounding import Search
 from islplan.planning.solvers.slot_model import SlotModel
 from islplan.planning.solvers.waits import run_mask
+from islplan.planning.state import Partners
 
-_SLOT_MODEL_WORK = 1.0
 
+def solve_keeping_pins(
+    problem: SuperframeProblem, base: Partners
+) -> tuple[SuperframeProblem, Solution]:
+    """Return the problem with the pins that could be kept, and a plan that holds its limits.
 
-def solve_keeping_pins(problem: SuperframeProblem) -> tuple[SuperframeProblem, Solution]:
-    """Return the problem with the pins that could be kept, and its plan."""
+    `base` is a table without users that holds the limits.
+    """
     problem = replace(problem, pins=_within_wait_limits(problem))
-    solution = solve_fast(problem)
-    while problem.pins and solution.status not in ("optimal", "feasible"):
-        kept = _most_that_fit(problem)
-        if len(kept) == len(problem.pins):
-            kept = _without_likeliest_culprit(problem, solution)
-        problem = replace(problem, pins=kept)
-        solution = solve_fast(problem)
+    solution = solve_fast(problem, base=base)
+    if problem.pins and not solution.holds:
+        problem = replace(problem, pins=_most_that_fit(problem))
+        if not problem.is_small:
+            base = _table_with_most_pins(problem, base)
+            problem = replace(problem, pins=tuple(user_links(base)))
+        solution = solve_fast(problem, base=base)
+    if not solution.holds:
+        problem = replace(problem, pins=tuple(user_links(base)))
+        solution = Solution.of(problem, base, loosest_bound(problem))
     return problem, solution
 
 
@@ -53,24 +64,37 @@ def _most_that_fit(problem: SuperframeProblem) -> tuple[UserLink, ...]:
     worth = ranks + ranks.sum() + 1
     if problem.is_small:
         exact = SlotModel(problem, soft_pins=True)
-        kept, best = (
-            exact.kept,
-            exact.solve(exact.program.weights((exact.kept, worth)), _SLOT_MODEL_WORK),
-        )
+        kept, best = exact.kept, exact.solve(exact.program.weights((exact.kept, worth)))
     else:
         model = CountModel(problem, edges=True, soft_pins=True)
         program, kept = model.program, model.kept
-        best = Search(program, program.weights((kept, worth)), program.weights()).whole(
-            PLANNING.nodes
-        )
+        objective = program.weights((kept, worth))
+        program.whole = objective > 0
+        best = Search(program, objective, program.weights()).whole(PLANNING.nodes)
     if best.values is None:
         return problem.pins
     return tuple(pin for pin, held in zip(problem.pins, best.values[kept], strict=True) if held)
 
 
-def _without_likeliest_culprit(
-    problem: SuperframeProblem, failed: Solution
-) -> tuple[UserLink, ...]:
-    table = problem.table_of() if failed.table is None else failed.table
-    culprit = most_in_the_way(problem, table, problem.pins)[0]
-    return tuple(pin for pin in problem.pins if pin != culprit)
+def _table_with_most_pins(problem: SuperframeProblem, base: Partners) -> Partners:
+    """Force the pins into `base`, take out those in the way until it is mended, then put back."""
+    random = Random(problem.seed)
+    kept, table, dropping = list(problem.pins), base, 1
+    for pin in kept:
+        table = with_link(problem, table, pin)
+    while kept:
+        table = rematch(replace(problem, pins=tuple(kept)), table, problem.served(table), 0, random)
+        if not problem.offenders(table):
+            break
+        kept = most_in_the_way(problem, table, kept)
+        table, kept = without_links(problem, table, kept[:dropping]), kept[dropping:]
+        dropping *= 2
+    tables = [base, table] if kept else [base]
+    return max((_with_harmless_pins(problem, t) for t in tables), key=lambda t: len(user_links(t)))
+
+
+def _with_harmless_pins(problem: SuperframeProblem, table: Partners) -> Partners:
+    for pin in sorted(problem.pins, key=lambda pin: -problem.demands[pin.demand].priority):
+        if not problem.offenders(trial := with_link(problem, table, pin)):
+            table = trial
+    return table

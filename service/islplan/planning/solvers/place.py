@@ -34,11 +34,7 @@ class _Placement:
         self._random = random
         durations = problem.durations.tolist()
         self._short = [pair for pair in counts.users if durations[pair[1]] == 1]
-        long = [pair for pair in counts.users if durations[pair[1]] > 1]
-        self._fixed = [
-            *problem.pins,
-            *(place_long_links(problem, long, random, careful) if long else ()),
-        ]
+        self._fixed = [*problem.pins, *place_long_links(problem, counts, random, careful)]
         self._owners = list(range(problem.satellites))
         self._terminals: dict[int, range] = {}
         for demand in sorted({demand for _, demand in self._short}):

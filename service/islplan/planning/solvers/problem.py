@@ -20,6 +20,7 @@ Status = Literal["optimal", "feasible", "infeasible", "relaxed", "unknown"]
 
 _WEIGHT_STEPS = 100
 _SMALL_MODEL_CELLS = 1200
+_SMALL_MODEL_SATELLITES = 14
 
 
 class UserLink(NamedTuple):
@@ -91,7 +92,8 @@ class SuperframeProblem:
     @property
     def is_small(self) -> bool:
         """Whether the exact slot model is about as quick as the search."""
-        return int(self.visible.sum()) * self.slots <= _SMALL_MODEL_CELLS
+        cells = int(self.visible.sum()) * self.slots
+        return cells <= _SMALL_MODEL_CELLS and self.satellites <= _SMALL_MODEL_SATELLITES
 
     @cached_property
     def favoured_tiers(self) -> list[Bools]:
@@ -166,6 +168,11 @@ class Solution:
     table: Partners | None = None
     objective: Fraction = Fraction(0)
     bound: Fraction = Fraction(0)
+
+    @property
+    def holds(self) -> bool:
+        """Whether there is a table, and it holds the problem's limits."""
+        return self.status in ("optimal", "feasible")
 
     @classmethod
     def of(cls, problem: SuperframeProblem, table: Partners, bound: Fraction) -> "Solution":

@@ -5,19 +5,18 @@ satellites as possible have it, and so on down to the rule itself.
 """
 
 from bisect import bisect_left
-from collections.abc import Callable
 from dataclasses import replace
 from random import Random
 
 import numpy as np
 
 from islplan.planning.solvers.count import random_fractions
-from islplan.planning.solvers.count_model import CountModel, WaitLimits
+from islplan.planning.solvers.count_model import CountModel
 from islplan.planning.solvers.fast import PLANNING, solve_fast
 from islplan.planning.solvers.linear import Simplex
 from islplan.planning.solvers.objective import loosest_bound
 from islplan.planning.solvers.problem import (
-    Floats,
+    Bools,
     Ints,
     Solution,
     SuperframeProblem,
@@ -30,7 +29,8 @@ from islplan.planning.solvers.slot_model import SlotModel
 from islplan.planning.solvers.waits import WaitLimit
 from islplan.planning.state import Partners
 
-_SLOT_MODEL_WORK = 1.0
+_ONE_TRY = replace(PLANNING, counts=1)
+_RETREATS = 4
 
 
 def solve_relaxing(
@@ -38,106 +38,125 @@ def solve_relaxing(
 ) -> tuple[SuperframeProblem, Solution]:
     """Return the problem with the limits that can hold, and a plan that holds them."""
     sees_anchor = strict.visible[:, : strict.satellites][:, strict.anchors].any(axis=1)
+    limits = zip(strict.wait_limits, sees_anchor, strict=True)
     problem = replace(
         strict,
         min_partners=np.minimum(strict.min_partners, strict.slots),
-        wait_limits=tuple(
-            w if seen else None for w, seen in zip(strict.wait_limits, sees_anchor, strict=True)
-        ),
+        wait_limits=tuple(limit if seen else None for limit, seen in limits),
     )
     solution = solve_fast(problem)
-    if solution.status in ("optimal", "feasible"):
+    if solution.holds:
         return problem, solution
-    relaxed = _relax_delay(_relax_ranging(problem), delay_window)
-    if solution.table is None or _limits(relaxed) != _limits(problem):
-        solution = solve_fast(relaxed)
+    ladder = _Ladder(_relax_ranging(problem), delay_window)
+    rungs = ladder.lowest_rungs()
+    for retreat in range(_RETREATS):
+        solution = solve_fast(ladder.at(rungs), _ONE_TRY)
+        if solution.holds:
+            break
+        rungs = ladder.retreat(rungs, solution.table, first=not retreat)
     table = problem.table_of() if solution.table is None else solution.table
     settled = _fitted(problem, table)
-    # The bound covers the settled limits only if they are no looser than those it was made for.
-    bound = solution.bound if solution.status in ("optimal", "feasible") else loosest_bound(problem)
+    # A bound covers only limits that are no looser than those it was made for.
+    bound = solution.bound if solution.holds else loosest_bound(problem)
     return settled, Solution.of(settled, table, bound)
-
-
-def _limits(problem: SuperframeProblem) -> tuple[list[int], WaitLimits]:
-    return problem.min_partners.tolist(), problem.wait_limits
 
 
 def _fitted(problem: SuperframeProblem, table: Partners) -> SuperframeProblem:
     """Loosen each limit just as far as the table needs, so that users can make nothing worse."""
-    limits = []
-    for limit, relays in zip(problem.wait_limits, relay_slots(table, problem.anchors), strict=True):
-        fits = limit is not None and relays.any()
-        limits.append(WaitLimit(*map(max, limit, waits_of(relays))) if limit and fits else None)
+    rows = zip(problem.wait_limits, relay_slots(table, problem.anchors), strict=True)
+    limits = (
+        WaitLimit(*map(max, limit, waits_of(relays))) if limit and relays.any() else None
+        for limit, relays in rows
+    )
     partners = np.minimum(problem.min_partners, partner_counts(table))
     return replace(problem, min_partners=partners, wait_limits=tuple(limits))
 
 
 def _relax_ranging(problem: SuperframeProblem) -> SuperframeProblem:
-    """Give up the fewest partners that slots alone force, whatever the waits."""
+    """Give up the fewest partners that the slots alone force, whatever the waits."""
     free = replace(problem, wait_limits=(None,) * problem.satellites)
-    model = (
-        SlotModel(free, soft_ranging=True) if free.is_small else CountModel(free, soft_ranging=True)
-    )
-    values = _best(model, model.shortfall, -1)
+    model = (SlotModel if free.is_small else CountModel)(free, soft_ranging=True)
+    objective = model.program.weights((model.shortfall, -1))
+    if isinstance(model, SlotModel):
+        values = model.solve(objective).values
+    else:
+        values = (
+            Search(model.program, objective, model.program.weights()).whole(PLANNING.nodes).values
+        )
     if values is None:
         return problem
-    return replace(
-        problem, min_partners=problem.min_partners - values[model.shortfall].astype(np.int64)
-    )
+    shortfall = values[model.shortfall].astype(np.int64)
+    return replace(problem, min_partners=problem.min_partners - shortfall)
 
 
-def _relax_delay(problem: SuperframeProblem, delay_window: int) -> SuperframeProblem:
-    """Start everyone at the shortest window that all can hold, then shorten it for all who can."""
-    windows = range(delay_window, max(delay_window, 2 * problem.slots) + 1)
-    ladder = [*dict.fromkeys(WaitLimit.across_edges(w, problem.slots) for w in windows), None]
+class _Ladder:
+    """Rung 0 is the rule, each rung above has a longer window, and the last has no limit."""
 
-    def at(rungs: Ints) -> tuple[WaitLimit | None, ...]:
-        return tuple(
-            limit and ladder[r] for limit, r in zip(problem.wait_limits, rungs, strict=True)
+    def __init__(self, problem: SuperframeProblem, delay_window: int) -> None:
+        self._problem = problem
+        windows = range(delay_window, max(delay_window, 2 * problem.slots) + 1)
+        limits = (WaitLimit.across_edges(window, problem.slots) for window in windows)
+        self._limits = [*dict.fromkeys(limits), None]
+        self._waits = np.array([limit is not None for limit in problem.wait_limits], dtype=np.bool_)
+
+    def at(self, rungs: Ints) -> SuperframeProblem:
+        limits = (
+            self._limits[r] if waits else None for waits, r in zip(self._waits, rungs, strict=True)
         )
+        return replace(self._problem, wait_limits=tuple(limits))
 
-    def all_can_hold(rung: int) -> bool:
-        return _is_feasible(replace(problem, wait_limits=at(np.full(problem.satellites, rung))))
+    def lowest_rungs(self) -> Ints:
+        """Start everyone on the lowest rung that all can hold, then step down all who can."""
+        top = self._lowest_for_all()
+        rungs = top * self._waits
+        for rung in range(top, 0, -1):
+            rungs -= self._can_step_down(rungs, rungs == rung)
+        return rungs
 
-    top = _first_true(all_can_hold, len(ladder) - 1)
-    rungs = np.full(problem.satellites, top)
-    for rung in range(top, 0, -1):
-        current, stricter = replace(problem, wait_limits=at(rungs)), at(rungs - (rungs == rung))
-        model = (
-            SlotModel(current, stricter=stricter)
-            if problem.is_small
-            else CountModel(current, stricter=stricter, edges=True)
-        )
-        if (values := _best(model, model.promoted, 1)) is None:
-            break
-        rungs -= (rungs == rung) & (values[model.promoted] > 0)
-    return replace(problem, wait_limits=at(rungs))
+    def retreat(self, rungs: Ints, nearest: Partners | None, first: bool) -> Ints:
+        """Counts can promise too much. Loosen first where no more satellites get relaxed."""
+        top = int(rungs.max())
+        flattened = np.where(rungs > 0, top, 0)
+        if first and (flattened != rungs).any():
+            return flattened
+        offenders = [] if nearest is None else self.at(rungs).offenders(nearest)
+        strict = [satellite for satellite in offenders if rungs[satellite] == 0]
+        if not strict:
+            return np.where(rungs > 0, min(top + 1, len(self._limits) - 1), 0)
+        # Some of them only, since the relays that they give up go to the others.
+        flattened[strict[::3]] = max(top, 1)
+        return flattened
 
+    def _lowest_for_all(self) -> int:
+        """Search by doubling, since the answer is nearly always small."""
+        low, high, last = 0, 0, len(self._limits) - 1
+        while high < last and not self._all_can_hold(high):
+            low, high = high + 1, min(last, 2 * high + 2)
+        return bisect_left(range(high), True, low, key=self._all_can_hold)
 
-def _first_true(test: Callable[[int], bool], last: int) -> int:
-    """Search by doubling, since the answer is nearly always small. `last` is taken as true."""
-    low, high = 0, 0
-    while high < last and not test(high):
-        low, high = high + 1, min(last, 2 * high + 2)
-    return bisect_left(range(high), True, low, key=test)
+    def _all_can_hold(self, rung: int) -> bool:
+        problem = self.at(rung * self._waits)
+        if problem.is_small:
+            exact = SlotModel(problem)
+            return exact.solve(exact.program.weights()).values is not None
+        program = CountModel(problem, edges=True).program
+        return Simplex(program, program.weights()).solve().values is not None
 
-
-def _is_feasible(problem: SuperframeProblem) -> bool:
-    if problem.is_small:
-        exact = SlotModel(problem)
-        return exact.solve(exact.program.weights(), _SLOT_MODEL_WORK).values is not None
-    program = CountModel(problem, edges=True).program
-    return Simplex(program, program.weights()).solve().values is not None
-
-
-def _best(model: CountModel | SlotModel, variables: Ints, weight: int) -> Floats | None:
-    program = model.program
-    objective = program.weights((variables, weight))
-    if isinstance(model, SlotModel):
-        return model.solve(objective, _SLOT_MODEL_WORK).values
-    if weight > 0:
-        # Promotions only set a target for the search, and whole counts seldom change it.
-        program.whole = objective > 0
-    noise = random_fractions(Random(model.problem.seed), len(variables))
-    tie_break = program.weights((variables, noise * TIE_RANGE / program.upper[variables].sum()))
-    return Search(program, objective, tie_break).whole(PLANNING.nodes).values
+    def _can_step_down(self, rungs: Ints, candidates: Bools) -> Bools:
+        if not candidates.any():
+            return candidates
+        problem, stricter = self.at(rungs), self.at(rungs - candidates).wait_limits
+        if problem.is_small:
+            exact = SlotModel(problem, stricter=stricter)
+            promoted = exact.promoted
+            values = exact.solve(exact.program.weights((promoted, 1))).values
+        else:
+            model = CountModel(problem, stricter=stricter, edges=True)
+            program, promoted = model.program, model.promoted
+            objective = program.weights((promoted, 1))
+            # The rungs only set a target for the search, and whole counts seldom change it.
+            program.whole = objective > 0
+            turns = random_fractions(Random(problem.seed), len(promoted))
+            tie_break = program.weights((promoted, turns * TIE_RANGE / len(promoted)))
+            values = Search(program, objective, tie_break).whole(PLANNING.nodes).values
+        return candidates & (False if values is None else values[promoted] > 0)

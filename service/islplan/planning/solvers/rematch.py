@@ -10,7 +10,7 @@ from random import Random
 
 import numpy as np
 
-from islplan.planning.solvers.count import Counts, random_fractions
+from islplan.planning.solvers.count import random_fractions
 from islplan.planning.solvers.matching import SlotMatcher
 from islplan.planning.solvers.problem import (
     Floats,
@@ -33,23 +33,23 @@ _RANGING_RISE = 40
 _USER_RISE = 100
 _EASING = 0.9
 
+_MOST_SWEEPS = 8
 _PATIENCE_SWEEPS = 2
 
 
 def rematch(
-    problem: SuperframeProblem, start: Partners, counts: Counts, steps: int, random: Random
+    problem: SuperframeProblem, start: Partners, quota: Ints, value: Fraction | int, random: Random
 ) -> Partners:
-    """Return the best table met. Stop at one that holds the limits and is as good as `counts`."""
-    search = _Search(problem, start, counts, random)
+    """Return the best table met.
+
+    The goal is to hold the limits, give each demand its `quota`, and reach `value` in relays and
+    the worth of pairs.
+    """
+    search = _Search(problem, start, quota, random)
     best, best_rank = start, search.rank()
-    goal = (
-        0,
-        0,
-        0,
-        len(counts.relays) + search.pair_worth * len({*counts.relays, *counts.ranging}),
-    )
+    goal = (0, 0, 0, value)
     improved_at = 0
-    for step in range(steps):
+    for step in range(_MOST_SWEEPS * problem.slots):
         content = (
             best_rank[:3] >= goal[:3] and step - improved_at > _PATIENCE_SWEEPS * problem.slots
         )
@@ -63,16 +63,15 @@ def rematch(
 
 class _Search:
     def __init__(
-        self, problem: SuperframeProblem, start: Partners, counts: Counts, random: Random
+        self, problem: SuperframeProblem, start: Partners, quota: Ints, random: Random
     ) -> None:
         self.table = start.copy()
-        self.pair_worth = problem.pair_worth
         self._problem = problem
         self._random = random
         self._matcher = SlotMatcher(problem)
         long_links = [x for x in user_links(start) if problem.durations[x.demand] > 1]
         self._fixed = problem.table_of([*problem.pins, *long_links])
-        self._quota = np.where(problem.durations > 1, problem.served(start), counts.served)
+        self._quota = np.where(problem.durations > 1, problem.served(start), quota)
         self._waiter, self._spans = problem.windows
         self._window_weight = np.full(len(self._waiter), float(_FIRST_RULE_WEIGHT))
         self._ranging_weight = np.full(problem.satellites, float(_FIRST_RULE_WEIGHT))
@@ -89,7 +88,7 @@ class _Search:
         self._unmet = self._quota - problem.served(self.table) if problem.demands else self._quota
 
     def rank(self) -> tuple[int, int, int, Fraction]:
-        value = int(self._relays.sum()) + self.pair_worth * int(self._partners.sum()) / 2
+        value = int(self._relays.sum()) + self._problem.pair_worth * int(self._partners.sum()) / 2
         return -int(self._short.sum()), -int(self._is_missed.sum()), -int(self._unmet.sum()), value
 
     def step(self) -> None:
@@ -128,7 +127,7 @@ class _Search:
         relay_gain = _RELAY + np.bincount(self._waiter, closing, problem.satellites)
         ranging_gain = self._ranging_weight * (self._short > 0)
         is_new = ~(self.table[first] == second[:, None]).any(axis=1)
-        pair_gain = _NEW_PAIR + _RELAY * float(self.pair_worth)
+        pair_gain = _NEW_PAIR + _RELAY * float(self._problem.pair_worth)
         weights = is_new * (pair_gain + ranging_gain[first] + ranging_gain[second])
         weights[problem.is_relay] += relay_gain[problem.relay_ends[0]]
         noisy = weights + self._noise(len(weights)) * (weights > 0)

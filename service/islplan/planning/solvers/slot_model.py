@@ -46,7 +46,7 @@ class SlotModel:
         self._separate_user_links()
         self._count_served_links()
 
-    def solve(self, objective: Floats, work: float, hint: Floats | None = None) -> Outcome:
+    def solve(self, objective: Floats, work: float = 1.0, hint: Floats | None = None) -> Outcome:
         """`work` is CP-SAT's deterministic time: a count of operations, in rough seconds."""
         settings = f"num_workers:1 max_deterministic_time:{work} linearization_level:2"
         return self.program.solve(objective, "sat", settings + " catch_sigint_signal:false", hint)
