@@ -10,7 +10,7 @@ import pytest
 from islplan.messages.inbound import Cancel, PlanWindow, ReportOutage, Request
 from islplan.report.page import REPORT, write_report
 from islplan.report.wording import share
-from islplan.runs.check import check_run
+from islplan.runs.check import Verdict, check_run
 from islplan.runs.run import CONTACTS, RECORDING, SUMMARY, load_run
 from tests.report.scenes import as_run_folder, paper_config, state_s
 from tests.support import islplan
@@ -83,6 +83,19 @@ def test_a_degraded_state_is_listed_with_its_cause_and_a_gap_is_named(eventful):
         "station Jiamusi, station Kashi, station Sanya",
     ]
     assert "There is no plan from 2022-01-01 14:20 to 14:30." in texts(page, "//li")
+
+
+def test_unproven_and_sparse_states_are_listed_and_alike_neighbours_share_a_row(eventful, tmp_path):
+    run = load_run(eventful)
+    parts = run.windows[0].versions[0].parts
+    for index in (0, 1):
+        metrics = parts[index].metrics.model_copy(update={"superframes_optimal": 0, "gap_max": 2.5})
+        changes = {"metrics": metrics, "few_in_view": {"M01": 9 + index}}
+        parts[index] = parts[index].model_copy(update=changes)
+    write_report(run, Verdict(6, ()), tmp_path / REPORT)
+    page = parsed(tmp_path)
+    assert texts(page, "//*[@id='unproven']//td")[:3] == ["2022-01-01 14:00 to 14:10", "2", "2.5"]
+    assert texts(page, "//*[@id='sparse']//td[3]")[:2] == ["M01 sees 9", "M01 sees 10"]
 
 
 def test_a_share_reads_100_percent_only_when_it_is_all():

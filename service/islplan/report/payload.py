@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from islplan.orbits.modelled import Instants
 from islplan.report.health import Chart
+from islplan.report.readiness import is_proven
 from islplan.report.revisions import History, Revision
 from islplan.report.users import FATES, UserAccount
 from islplan.runs.check import Verdict
@@ -128,7 +129,7 @@ def _revision(revision: Revision, offset: int | None) -> dict[str, Any]:
         "fewInView": list(part.few_in_view.items()),
         "degraded": [(d.satellite, d.rule, d.achieved, d.cause) for d in part.degraded],
         "gap": part.metrics.gap_max,
-        "proven": part.metrics.superframes_optimal == part.metrics.superframes_solved,
+        "proven": is_proven(part),
     }
 
 

@@ -38,6 +38,8 @@ class Readiness:
     degraded: list[Stretch[DegradedFacts]]
     sparse: list[Stretch[str]]
     """States in which a satellite sees too few others to reach the ranging minimum."""
+    unproven: list[Stretch[float]]
+    """States with no proof of optimality, and the largest distance to their bound."""
     notes: list[str]
 
 
@@ -45,12 +47,18 @@ def assess(run: Run, verdict: Verdict) -> Readiness:
     planned = [(window, part) for window in run.windows for part in window.parts]
     degraded = [(p, _degraded_facts(run, window, p)) for window, p in planned if p.degraded]
     sparse = [(part, _few_in_view(part)) for _, part in planned if part.few_in_view]
+    unproven = [(part, part.metrics.gap_max) for _, part in planned if not is_proven(part)]
     return Readiness(
         *_conclusion(verdict, list(_concerns(run))),
         degraded=list(stretches(degraded)),
         sparse=list(stretches(sparse)),
+        unproven=list(stretches(unproven)),
         notes=list(_notes(run)),
     )
+
+
+def is_proven(part: PlanPart) -> bool:
+    return part.metrics.superframes_optimal == part.metrics.superframes_solved
 
 
 def _conclusion(verdict: Verdict, concerns: list[str]) -> tuple[Level, str, str]:

@@ -57,6 +57,7 @@ class Plot {
     const inSpan = (index) => plan.states[index].end > fromS && plan.states[index].start < toS;
     this.states = range(plan.states.length).filter(inSpan);
     this.ticks = this.scale(this.states);
+    this.holder.classList.toggle("dense", this.states.length > 2 * (this.right - this.left));
     this.cursor = svg("rect", {
       class: "cursor",
       y: this.top - 3,
