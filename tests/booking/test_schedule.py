@@ -125,3 +125,14 @@ def test_a_window_opened_at_the_last_moment_hurries_only_its_first_states():
     core.tick(START_S + 290)
     assert [offer.deadline - START_S for offer in core.all("offer")] == [300, 590]
     assert not core.all("alert")
+
+
+def test_a_rolling_window_is_not_offered_once_its_time_has_passed():
+    core = Core(*ROLLING, now_s=None, solve=False)
+    core.request("u", "GEO1")
+    core.tick(START_S - 900)
+    core.tick(START_S + 100 * STATE_S)
+    core.solve_all()
+    starts_s = [contact.start for offer in core.all("offer") for contact in offer.contacts]
+    assert min(starts_s) > core.planner.now_s
+    assert [alert.code for alert in core.all("alert")] == ["unplanned-gap"] * 3

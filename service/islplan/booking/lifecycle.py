@@ -21,7 +21,7 @@ def on_result(ledger: Ledger, result: Result, out: Outbox) -> None:
     ]
     cause = take_result(window, result, out)
     if cause is not None and needed and not window.version:
-        _fail(ledger, window, cause, out)
+        fail(ledger, window, cause, out)
         return
     if cause is not None and needed:
         text = f"the published plan stands, though it is broken: {cause}"
@@ -40,7 +40,7 @@ def advance(ledger: Ledger, window: Window, out: Outbox) -> None:
     if window.version or (window.rounds and not window.open_offers):
         _request_refills(ledger, window, out)
         if (window.version or not window.jobs) and (cause := publish(ledger, window, out)):
-            _fail(ledger, window, cause, out)
+            fail(ledger, window, cause, out)
             return
     if window.version == version and progress != (window.rounds, len(window.open_offers)):
         out.window_status(window, f"{counted(len(window.open_offers), 'offer')} open")
@@ -58,7 +58,7 @@ def _request_refills(ledger: Ledger, window: Window, out: Outbox) -> None:
         request_solves(window, indices, out, refill=True)
 
 
-def _fail(ledger: Ledger, window: Window, cause: str, out: Outbox) -> None:
+def fail(ledger: Ledger, window: Window, cause: str, out: Outbox) -> None:
     """Drop a window that was never published, so that its states can be planned again."""
     withdrawals = Withdrawals(window)
     for state in window.states:

@@ -75,7 +75,7 @@ class Planner:
     def handle(self, incoming: Incoming) -> list[Outgoing]:
         """Apply one input. Bad input is answered, never raised; the first must be a Config."""
         if incoming.fault is not None:
-            return self.quarantine(incoming, incoming.fault)
+            return _refuse(incoming, "internal-error", incoming.fault, dead_letter=True)
         out = Outbox(incoming)
         if incoming.channel is Channel.CONFIG:
             self._configure(incoming.value, out)
@@ -88,10 +88,6 @@ class Planner:
         else:
             return _take_message(self._ledger, incoming, out)
         return out.sent
-
-    def quarantine(self, incoming: Incoming, cause: str) -> list[Outgoing]:
-        """Answer an input on which `handle` failed, without applying it."""
-        return _refuse(incoming, "internal-error", cause, dead_letter=True)
 
     def _configure(self, value: bytes, out: Outbox) -> None:
         try:

@@ -18,7 +18,7 @@ from islplan.messages.uplink import load_messages
 from islplan.planning.metrics import window_metrics
 
 _MOST_CAUSES = 20
-_LONG_LISTS = ("part_hashes", "changed_states", "changed_nodes", "uplink")
+_LONG_LISTS = ("part_hashes", "changed_states", "changed_nodes")
 
 
 def publish(ledger: Ledger, window: Window, out: Outbox) -> str | None:

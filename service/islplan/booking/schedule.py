@@ -4,7 +4,7 @@ from itertools import pairwise
 
 from islplan.booking.ephemerides import expire_uploads
 from islplan.booking.ledger import Ledger
-from islplan.booking.lifecycle import advance
+from islplan.booking.lifecycle import advance, fail
 from islplan.booking.opening import Span, open_windows, unplanned
 from islplan.booking.replies import Outbox, Refusal
 from islplan.booking.window import Window
@@ -16,7 +16,10 @@ def pass_time(ledger: Ledger, now_s: int, out: Outbox) -> None:
     ledger.now_s = max(ledger.now_s, now_s)
     expire_uploads(ledger, out)
     for window in list(ledger.windows.values()):
-        if window.deadline_s is not None and window.deadline_s <= ledger.now_s:
+        if window.rolling and window.phase == "solving" and window.end_s <= ledger.now_s:
+            fail(ledger, window, "its time passed before it was solved", out)
+            _report_gap(ledger, (window.start_s, window.end_s), out)
+        elif window.deadline_s is not None and window.deadline_s <= ledger.now_s:
             advance(ledger, window, out)
     for window in list(ledger.windows.values()):
         if window.version and _retires_s(ledger, window) <= ledger.now_s:
@@ -30,6 +33,7 @@ def next_wake_s(ledger: Ledger) -> int | None:
     times_s = [upload.expires_s for upload in ledger.uploads.values()]
     times_s += [window.deadline_s for window in windows if window.deadline_s is not None]
     times_s += [_retires_s(ledger, window) for window in windows if window.version]
+    times_s += [w.end_s for w in windows if w.rolling and w.phase == "solving"]
     schedule = ledger.config.schedule
     if schedule.window_s is not None:
         times_s.append(_horizon_s(ledger, schedule.window_s) - schedule.lead_s)
@@ -53,13 +57,15 @@ def roll(ledger: Ledger, out: Outbox) -> None:
     for span in _rolling_spans(ledger, start_s, horizon_s, schedule.window_s):
         try:
             for gap in unplanned(ledger, span):
-                open_windows(ledger, [gap], out)
+                (window,) = open_windows(ledger, [gap], out)
+                window.rolling = True
         except Refusal as refusal:
             ledger.held_until_s = horizon_s
             text = f"nothing is planned from {format_time(span[0])} on: {refusal}"
             out.alert("schedule-held", ledger.now_s, text)
             return
-        _report_gap(ledger, span[0], out)
+        if ledger.rolled_until_s is not None:
+            _report_gap(ledger, (ledger.rolled_until_s, span[0]), out)
         ledger.rolled_until_s = span[1]
 
 
@@ -78,12 +84,10 @@ def _rolling_spans(ledger: Ledger, start_s: int, end_s: int, window_s: int) -> l
     return list(pairwise(sorted(edge for edge in edges if edge <= end_s)))
 
 
-def _report_gap(ledger: Ledger, resumed_s: int, out: Outbox) -> None:
-    if ledger.rolled_until_s is None:
-        return
-    for start_s, end_s in unplanned(ledger, (ledger.rolled_until_s, resumed_s)):
+def _report_gap(ledger: Ledger, span: Span, out: Outbox) -> None:
+    for start_s, end_s in unplanned(ledger, span):
         text = f"no plan was made from {format_time(start_s)} to {format_time(end_s)}"
-        out.alert("unplanned-gap", ledger.now_s, f"{text}: the schedule resumed too late for it")
+        out.alert("unplanned-gap", ledger.now_s, f"{text}: the service came to it too late")
 
 
 def _retires_s(ledger: Ledger, window: Window) -> int:

@@ -120,13 +120,15 @@ class Window:
     nodes: tuple[PlanNode, ...]
     demands: tuple[WindowDemand, ...]
     states: list[State]
+    rolling: bool = False
+    """Opened by the schedule, not by a command."""
     jobs: dict[str, PendingJob] = field(default_factory=dict)
     offers: dict[str, OfferRecord] = field(default_factory=dict)
     rounds: int = 0
     """How many times solved plans have been adopted."""
     version: int = 0
     manifest: Manifest | None = None
-    """The newest, without its lists by state and by satellite."""
+    """The newest, without its lists of hashes and changes."""
     causes: list[str] = field(default_factory=list)
     """What has happened since the last version."""
 
