@@ -137,7 +137,7 @@ class _Planner:
         return self._by_baseline(*solve_keeping_pins(problem, self._without_users.table))
 
     def _by_baseline(self, problem: SuperframeProblem, fast: Solution) -> Solution:
-        """The paper's model can neither relax nor drop a pin, so it starts from what `fast` settled."""
+        """The paper's model cannot relax or drop a pin, so it takes those choices from `fast`."""
         if self._solver == "ilp" and (solution := solve_ilp(problem)).table is not None:
             return solution
         return fast

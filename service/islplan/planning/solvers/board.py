@@ -87,7 +87,7 @@ class Board:
         return chosen
 
     def chain(self, start: int, a: int, b: int) -> list[int] | None:
-        """Return the nodes on the chain of slots a and b through `start`; None if it cannot swap."""
+        """Return the nodes on the chain of slots a and b through `start`, if it can swap."""
         nodes = [start]
         for here, there in (self.at[a], self.at[b]), (self.at[b], self.at[a]):
             node = here[start]

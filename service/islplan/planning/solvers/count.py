@@ -60,14 +60,13 @@ class CountSearch:
         if self._last is not None:
             cut_off_odd_sets(model, self._last, thorough=True)
         tie_break = self._tie_break(_LATER_NOISE if retrying else _FIRST_NOISE)
-        for _ in range(_ODD_SET_ROUNDS):
-            values = self._best_values(tie_break)
-            if values is None:
-                return None
-            if not cut_off_odd_sets(model, values, thorough=retrying):
+        for rounds_left in reversed(range(_ODD_SET_ROUNDS)):
+            self._last = self._best_values(tie_break)
+            if self._last is None:
                 break
-        self._last = values
-        return self._counts(values.astype(np.int64))
+            if not rounds_left or not cut_off_odd_sets(model, self._last, thorough=retrying):
+                return self._counts(self._last.astype(np.int64))
+        return None
 
     def bound_for(self, served: Ints) -> Fraction:
         """Return a bound on the plans that serve each favoured priority at least this well."""
@@ -119,7 +118,7 @@ class CountSearch:
         """Prefer more partners; then good geometry, users on many satellites and even relays."""
         problem, model = self._problem, self._model
         gain = 0 if problem.geometry_gain is None else problem.geometry_gain[problem.pairs]
-        weights = model.program.weights(
+        weights: Floats = model.program.weights(
             (model.partners, 1 + _GEOMETRY_WORTH * gain),
             (model.links, _SPREAD_WORTH * model.is_spread),
             (model.spare_relays, _SPARE_RELAY_WORTH),
@@ -127,7 +126,8 @@ class CountSearch:
         variables = np.concatenate([model.partners, model.repeats, model.links])
         weights[variables] += noise * random_fractions(self._random, len(variables))
         most = problem.satellites * problem.slots * 0.7 + 1
-        return weights * (TIE_RANGE / most)
+        weights *= TIE_RANGE / most
+        return weights
 
     def _counts(self, values: Ints) -> Counts:
         problem, model = self._problem, self._model

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from islplan.planning.solvers.linear import Program, Term
-from islplan.planning.solvers.problem import Floats, Ints, SuperframeProblem
+from islplan.planning.solvers.problem import Bools, Floats, Ints, SuperframeProblem
 from islplan.planning.solvers.waits import WaitLimit
 
 WaitLimits = Sequence[WaitLimit | None]
@@ -49,6 +49,8 @@ class CountModel:
         self.promoted = program.variables(satellites if stricter else 0)
         self.shortfall = program.variables(satellites if soft_ranging else 0, problem.slots)
         self.spare_relays = program.variables(satellites, self._even_spare_relays(), whole=False)
+
+        program.decisive = self.links[problem.durations[self.user_demand] > 1]
 
         self._hold_one_link_per_slot()
         self._require_ranging_partners()
@@ -137,7 +139,7 @@ class CountModel:
             self.program.rows(problem.satellites, term, upper=room)
 
     def _cover_edge_slots(self) -> None:
-        """A user that is busy throughout needs satellites that may link in the first and last slot."""
+        """A user that is busy throughout needs satellites that may link in the edge slots."""
         problem, program = self.problem, self.program
         inner = np.array([demand.terminals for demand in problem.demands]) * (problem.slots - 2)
         is_full = (problem.durations * program.upper[self.served] > inner) & (problem.durations > 1)
@@ -210,7 +212,7 @@ class CountModel:
         """A slot holds no more relays than its smaller side has unpinned satellites."""
         problem = self.problem
         table = problem.table_of(problem.pins)
-        free = (table < 0) & problem.visible[:, : problem.satellites].any(axis=1)[:, None]
+        free: Bools = (table < 0) & problem.sees_a_satellite[:, None]
         anchors, others = free[problem.anchors].sum(axis=0), free[~problem.anchors].sum(axis=0)
         self.program.rows(1, (0, self.relays, 1), upper=np.minimum(anchors, others).sum())
         internal = (0, self.partners, 1), (0, self.repeats, 1)

@@ -12,7 +12,7 @@ from islplan.planning.solvers.count import Counts, CountSearch, edges_are_crowde
 from islplan.planning.solvers.graft import graft, without_links
 from islplan.planning.solvers.place import place
 from islplan.planning.solvers.problem import Solution, SuperframeProblem, user_links
-from islplan.planning.solvers.rematch import rematch
+from islplan.planning.solvers.rematch import by_deadline, rematch
 from islplan.planning.state import Partners
 
 Rank = tuple[int | Fraction, ...]
@@ -35,7 +35,7 @@ PROVING = Effort(counts=40, nodes=500, closing=30)
 
 _PLACEMENTS_PER_COUNTS = 5
 _COUNTS_BEFORE_INSISTING = 3
-_COUNTS_WHILE_UNSERVED = 3
+_COUNTS_WHEN_HARD = 3
 _SMALL_COUNTS = 2
 _SMALL_CLOSING = 1.0
 _MOST_CLOSING_CELLS = 200_000
@@ -70,10 +70,11 @@ def _worth_trying(problem: SuperframeProblem, best: "_Best", counts: Counts) -> 
     if counts.served.sum() < problem.wanted:
         return 1
     if not best.serves(counts):
-        return 1 if best.holds and edges_are_crowded(problem) else _COUNTS_WHILE_UNSERVED
-    # In these cases the bound is often out of reach.
-    loose = problem.pins or problem.pair_worth or edges_are_crowded(problem)
-    return 1 if loose else PLANNING.counts
+        return 2 if best.holds and edges_are_crowded(problem) else _COUNTS_WHEN_HARD
+    if problem.pins or problem.pair_worth:
+        # The bound is then often out of reach.
+        return 1
+    return _COUNTS_WHEN_HARD if edges_are_crowded(problem) else PLANNING.counts
 
 
 def _closed(problem: SuperframeProblem, best: "_Best", effort: Effort) -> Solution:
@@ -113,8 +114,9 @@ class _Best:
 
     def serves(self, counts: Counts) -> bool:
         """Return whether the table holds the limits and has as many links as the counts."""
-        tiers = [*self._problem.favoured_tiers, slice(None)]
-        return self.holds and all(self._served[t].sum() >= counts.served[t].sum() for t in tiers)
+        surplus = self._served - counts.served
+        tiers = self._problem.favoured_tiers
+        return self.holds and min([surplus.sum(), *(surplus[tier].sum() for tier in tiers)]) >= 0
 
     def is_proven(self, counts: Counts) -> bool:
         return self.serves(counts) and self.score == self.bound
@@ -134,6 +136,9 @@ class _Best:
                 return
             if number and max(tries)[0][0] < 0:
                 break
+        if not self.serves(counts) and edges_are_crowded(self._problem):
+            table = by_deadline(self._problem, max(tries)[2], counts.served, self._random)
+            self._rematch(table, counts)
         if insist or not self.serves(counts):
             self._rematch(max(tries)[2], counts)
         if not self.serves(counts):
@@ -174,7 +179,11 @@ class _Best:
         problem = self._problem
         offenders, served = problem.offenders(table), problem.served(table)
         score = problem.score(table)
-        rank = (-len(offenders), *(int(served[t].sum()) for t in problem.favoured_tiers), score)
+        rank: Rank = (
+            -len(offenders),
+            *(int(served[t].sum()) for t in problem.favoured_tiers),
+            score,
+        )
         if rank >= self._rank:
             self.table, self.holds, self.score = table, not offenders, score
             self._rank, self._served = rank, served

@@ -8,23 +8,24 @@ from fractions import Fraction
 
 import numpy as np
 
-from islplan.planning.solvers.linear import Backend, Program, whole_part
+from islplan.planning.solvers.linear import Program, whole_part
 from islplan.planning.solvers.objective import loosest_bound
 from islplan.planning.solvers.problem import Floats, Ints, Solution, SuperframeProblem, UserLink
 from islplan.planning.solvers.slot_model import internal_table, require_relays
 from islplan.planning.state import Partners
 
 _PAPER_BIG_M = 30
-_HIGHS_SETTINGS = "output_flag=false\nthreads=1\nmip_rel_gap=0\nmip_abs_gap=0.99\nmip_max_nodes=200"
+_NODES = 1000
 
 
-def solve_ilp(
-    problem: SuperframeProblem, backend: Backend = "highs", settings: str = _HIGHS_SETTINGS
-) -> Solution:
+def solve_ilp(problem: SuperframeProblem) -> Solution:
     """Priorities, even sharing and the worth of pairs are not in the paper's model."""
+    # Imported late: MathOpt is slow to load, and only this baseline needs it.
+    from islplan.planning.solvers.highs import solve_on_highs
+
     problem = replace(problem, ranging_weight=0)
     model = _PaperModel(problem)
-    best = model.program.solve(model.objective(), backend, settings)
+    best = solve_on_highs(model.program, model.objective(), _NODES)
     bound = loosest_bound(problem)
     if best.values is None:
         return Solution("infeasible" if best.infeasible else "unknown", bound=bound)

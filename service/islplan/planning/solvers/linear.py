@@ -6,21 +6,21 @@ Every back end runs on one thread and stops on a count of work, so that results 
 import copy
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from ortools.linear_solver import linear_solver_pb2, pywraplp
+from ortools.linear_solver import linear_solver_pb2, pywraplp  # type: ignore[attr-defined]
 from ortools.linear_solver.python import model_builder_helper as helper
 from scipy.sparse import csr_matrix
 
-from islplan.planning.solvers.problem import Floats, Ints
+from islplan.planning.solvers.problem import Bools, Floats, Ints
 
 TOLERANCE = 1e-6
 
 Term = tuple[ArrayLike, ArrayLike, ArrayLike]
 """Rows, variables and coefficients. They broadcast against each other."""
-Backend = Literal["sat", "scip", "highs"]
+Backend = Literal["sat", "scip"]
 
 _GLOP_SETTINGS = (
     "use_preprocessing:false use_scaling:false use_dual_simplex:true initial_basis:NONE"
@@ -46,6 +46,8 @@ class Program:
         self.lower = np.zeros(0)
         self.upper = np.zeros(0)
         self.whole = np.zeros(0, dtype=np.bool_)
+        self.decisive = np.zeros(0, dtype=np.int64)
+        """Variables to round before the others, since they tend to settle the rest."""
         self.row_lower = np.zeros(0)
         self.row_upper = np.zeros(0)
         self._entries: list[Floats] = [np.zeros((3, 0))]
@@ -56,6 +58,15 @@ class Program:
         other = copy.copy(self)
         other._entries = list(self._entries)
         other.lower, other.upper = self.lower.copy(), self.upper.copy()
+        return other
+
+    def narrowed(self, kept: Bools) -> "Program":
+        """Return the program with the other variables at 0 and left out."""
+        other = self.copy()
+        entries = self.matrix[:, kept].tocoo()
+        other._entries, other._matrix = [np.stack([entries.row, entries.col, entries.data])], None
+        other.lower, other.upper, other.whole = self.lower[kept], self.upper[kept], self.whole[kept]
+        other.decisive = np.flatnonzero(np.isin(np.flatnonzero(kept), self.decisive))
         return other
 
     def variables(self, count: int, upper: ArrayLike = 1, *, whole: bool = True) -> Ints:
@@ -85,7 +96,7 @@ class Program:
         used = np.flatnonzero(objective)
         self.rows(1, (0, used, objective[used]), lower=at_least)
 
-    def weights(self, *parts: tuple[Ints, ArrayLike]) -> Floats:
+    def weights(self, *parts: tuple[Ints, Floats | Ints | float]) -> Floats:
         """Return an objective, from variables and their weights."""
         objective = np.zeros(len(self.upper))
         for variables, weight in parts:
@@ -111,16 +122,15 @@ class Program:
             ((sums >= self.row_lower - TOLERANCE) & (sums <= self.row_upper + TOLERANCE)).all()
         )
 
+    def outcome_without_variables(self) -> Outcome:
+        """Answer for a program that has only rows, which the back ends refuse."""
+        return Outcome(self.upper, 0) if self.holds(self.upper) else Outcome(None, -np.inf)
+
     def model(self, objective: Floats) -> helper.ModelBuilderHelper:
         model = helper.ModelBuilderHelper()
-        model.fill_model_from_sparse_data(
-            self.lower,
-            self.upper,
-            self.padded(objective),
-            self.row_lower,
-            self.row_upper,
-            self.matrix,
-        )
+        # OR-Tools' type stubs misdescribe these arrays.
+        arrays: Any = self.lower, self.upper, self.padded(objective), self.row_lower, self.row_upper
+        model.fill_model_from_sparse_data(*arrays, self.matrix)  # type: ignore[call-arg]
         model.set_maximize(True)
         return model
 
@@ -129,7 +139,7 @@ class Program:
     ) -> Outcome:
         """Solve in whole numbers. `settings` is in the back end's own syntax."""
         if not len(self.upper):
-            return Outcome(self.upper, 0) if self.holds(self.upper) else Outcome(None, -np.inf)
+            return self.outcome_without_variables()
         model = self.model(objective)
         for variable in np.flatnonzero(self.whole).tolist():
             model.set_var_integrality(variable, True)
@@ -158,9 +168,8 @@ class Simplex:
 
     def __init__(self, program: Program, objective: Floats) -> None:
         self._solver = pywraplp.Solver.CreateSolver("GLOP")
-        if fault := self._solver.LoadModelFromProto(
-            helper.to_mpmodel_proto(program.model(objective))
-        ):
+        proto = helper.to_mpmodel_proto(program.model(objective))  # type: ignore[no-untyped-call]
+        if fault := self._solver.LoadModelFromProto(proto):
             raise RuntimeError(f"GLOP refused the model: {fault}")
         self._solver.SetSolverSpecificParametersAsString(_GLOP_SETTINGS)
 

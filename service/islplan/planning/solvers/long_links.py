@@ -23,7 +23,7 @@ _OFF_GRID_COST = 1000
 def place_long_links(
     problem: SuperframeProblem, counts: Counts, random: Random, careful: bool
 ) -> list[UserLink]:
-    """Return a slot for as many of the long links as fit. If `careful`, go on to level the slots."""
+    """Return as many of the long links as fit. If `careful`, go on to level the slots."""
     pairs = [pair for pair in counts.users if problem.demands[pair[1]].duration_slots > 1]
     if not pairs:
         return []
@@ -59,9 +59,8 @@ class _Layout:
         self._terminals = [[0] * problem.slots for _ in problem.demands]
         self._full = [0] * len(problem.demands)
         self._sides = [-1 if is_anchor else 1 for is_anchor in problem.anchors.tolist()]
-        linkable = problem.visible[:, : problem.satellites].any(axis=1).tolist()
         # Per slot, the free anchors less the free non-anchors.
-        self._tilt = [-sum(compress(self._sides, linkable))] * problem.slots
+        self._tilt = [-sum(compress(self._sides, problem.sees_a_satellite))] * problem.slots
         self._edges = _crowded_edge_slots(problem)
         self._grids = [self._grid(demand, counts.users) for demand in range(len(problem.demands))]
         for pin in problem.pins:

@@ -58,6 +58,10 @@ class SuperframeProblem:
         return len(self.anchors)
 
     @cached_property
+    def sees_a_satellite(self) -> Bools:
+        return np.asarray(self.visible[:, : self.satellites].any(axis=1))
+
+    @cached_property
     def pairs(self) -> tuple[Ints, Ints]:
         """The two ends of each visible pair of satellites."""
         first, second = np.nonzero(np.triu(self.visible[:, : self.satellites], 1))
@@ -104,7 +108,7 @@ class SuperframeProblem:
 
     @cached_property
     def windows(self) -> tuple[Ints, Bools]:
-        """For each run of slots that must hold a relay, its satellite and its slots (runs, slots)."""
+        """For each run of slots that must hold a relay: its satellite, and a flag per slot."""
         runs = [
             (satellite, window.start, window.stop)
             for satellite, limit in enumerate(self.wait_limits)
@@ -184,7 +188,8 @@ def relay_slots(table: Partners, anchors: Bools) -> Bools:
     """Return (S, slots): where a non-anchor links with an anchor."""
     satellites = len(anchors)
     is_anchor = np.append(anchors, False)
-    return is_anchor[np.minimum(table, satellites)] & ~anchors[:, None]
+    relays: Bools = is_anchor[np.minimum(table, satellites)] & ~anchors[:, None]
+    return relays
 
 
 def partner_counts(table: Partners) -> Ints:

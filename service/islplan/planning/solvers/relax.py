@@ -29,7 +29,6 @@ from islplan.planning.solvers.slot_model import SlotModel
 from islplan.planning.solvers.waits import WaitLimit
 from islplan.planning.state import Partners
 
-_ONE_TRY = replace(PLANNING, counts=1)
 _RETREATS = 4
 
 
@@ -37,7 +36,7 @@ def solve_relaxing(
     strict: SuperframeProblem, delay_window: int
 ) -> tuple[SuperframeProblem, Solution]:
     """Return the problem with the limits that can hold, and a plan that holds them."""
-    sees_anchor = strict.visible[:, : strict.satellites][:, strict.anchors].any(axis=1)
+    sees_anchor = strict.visible[:, : strict.satellites] @ strict.anchors
     limits = zip(strict.wait_limits, sees_anchor, strict=True)
     problem = replace(
         strict,
@@ -50,7 +49,9 @@ def solve_relaxing(
     ladder = _Ladder(_relax_ranging(problem), delay_window)
     rungs = ladder.lowest_rungs()
     for retreat in range(_RETREATS):
-        solution = solve_fast(ladder.at(rungs), _ONE_TRY)
+        # Only the first retreat costs no satellite its rule, so the later ones wait for more tries.
+        effort = replace(PLANNING, counts=2 if retreat else 1)
+        solution = solve_fast(ladder.at(rungs), effort)
         if solution.holds:
             break
         rungs = ladder.retreat(rungs, solution.table, first=not retreat)
@@ -117,7 +118,7 @@ class _Ladder:
         """Counts can promise too much. Loosen first where no more satellites get relaxed."""
         top = int(rungs.max())
         flattened = np.where(rungs > 0, top, 0)
-        if first and (flattened != rungs).any():
+        if first:
             return flattened
         offenders = [] if nearest is None else self.at(rungs).offenders(nearest)
         strict = [satellite for satellite in offenders if rungs[satellite] == 0]

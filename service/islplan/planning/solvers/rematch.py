@@ -32,6 +32,7 @@ _WINDOW_RISE = 150
 _RANGING_RISE = 40
 _USER_RISE = 100
 _EASING = 0.9
+_DUE_NOW = 30_000.0
 
 _MOST_SWEEPS = 8
 _PATIENCE_SWEEPS = 2
@@ -59,6 +60,19 @@ def rematch(
         if (rank := search.rank()) > best_rank:
             best, best_rank, improved_at = search.table.copy(), rank, step
     return best
+
+
+def by_deadline(
+    problem: SuperframeProblem, start: Partners, quota: Ints, random: Random
+) -> Partners:
+    """Return a table built from first slot to last, giving anchors to the relays due soonest.
+
+    That falls into the steady rhythm which scarce anchors need, and which swaps seldom find.
+    Of `start`, only the long user links are kept.
+    """
+    search = _Search(problem, start, quota, random)
+    search.rebuild_in_order()
+    return search.table
 
 
 class _Search:
@@ -91,9 +105,19 @@ class _Search:
         value = int(self._relays.sum()) + self._problem.pair_worth * int(self._partners.sum()) / 2
         return -int(self._short.sum()), -int(self._is_missed.sum()), -int(self._unmet.sum()), value
 
+    def rebuild_in_order(self) -> None:
+        self.table = self._fixed.copy()
+        deadlines = self._problem.slots - 1 - self._spans[:, ::-1].argmax(axis=1)
+        for slot in range(self._problem.slots):
+            self._window_weight = np.ldexp(_DUE_NOW, -2 * np.maximum(deadlines - slot, 0))
+            self._match(slot)
+
     def step(self) -> None:
         slot = self._chosen_slot()
         self._reweigh(slot)
+        self._match(slot)
+
+    def _match(self, slot: int) -> None:
         self.table[:, slot] = self._fixed[:, slot]
         self._measure()
         users = self._matcher.user_demand

@@ -9,6 +9,7 @@ TIE_RANGE = 0.2
 """The most that a tie-break may add to an objective of whole steps."""
 
 _DIVE_SOLVES = 40
+_WIDE, _SAMPLE = 10_000, 3000
 # The gap is under one step less the tie-break, so it hides no better value.
 _SCIP_SETTINGS = "limits/absgap = 0.7\npresolving/maxrounds = 0\nlimits/totalnodes = {nodes}"
 
@@ -25,6 +26,26 @@ class Search:
 
     def whole(self, nodes: int) -> Outcome:
         """Dive from the linear optimum, and if that falls short give SCIP up to `nodes` nodes."""
+        root = self.linear
+        if root.values is None:
+            return root
+        if len(root.values) > _WIDE and (values := self._narrowly(root.values, nodes)) is not None:
+            return Outcome(values, root.bound)
+        return self._rounded(nodes)
+
+    def _narrowly(self, linear: Floats, nodes: int) -> Floats | None:
+        """Round among the variables in use and a sample of the rest, which is far quicker."""
+        kept = (linear > TOLERANCE) | (np.arange(len(linear)) % (len(linear) // _SAMPLE | 1) == 0)
+        kept[self._program.decisive] = True
+        objective, ties = self._objective[kept], (self._combined - self._objective)[kept]
+        found = Search(self._program.narrowed(kept), objective, ties)._rounded(nodes).values
+        if found is None:
+            return None
+        values = np.zeros(len(linear))
+        values[kept] = found
+        return values
+
+    def _rounded(self, nodes: int) -> Outcome:
         root = self.linear
         if root.values is None:
             return root
@@ -53,9 +74,10 @@ class _Dive:
         floors = np.where(program.whole, np.floor(node.values + TOLERANCE), node.values)
         if (floors * self._objective).sum() >= self._target and program.holds(floors):
             return floors
-        fractions = node.values - floors
-        if fractions.max(initial=0) <= TOLERANCE:
+        fractions = np.where(node.values - floors > TOLERANCE, node.values - floors, 0)
+        if not fractions.any():
             return None
+        fractions[program.decisive] *= 1 / TOLERANCE
         variable = int(fractions.argmax())
         lower, upper = self._limits[variable].tolist()
         for limits in (floors[variable] + 1, upper), (lower, floors[variable]):
