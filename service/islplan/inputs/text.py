@@ -136,5 +136,5 @@ def quoted(text: str) -> str:
 
 
 def inert_cell(text: str) -> str:
-    """Return text that a spreadsheet will not run as a formula."""
-    return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
+    """Return text that a spreadsheet will not run as a formula, by a leading apostrophe."""
+    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r", "'")) else text

@@ -6,12 +6,12 @@ from typing import NamedTuple, TextIO
 
 import numpy as np
 
+from islplan.inputs.text import inert_cell
 from islplan.inputs.times import format_time
 from islplan.messages.plans import PlanPart
 from islplan.planning.tables import Flown, link_spans
 
 COLUMNS = ("start", "end", "a", "b", "kind")
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
 class ContactRow(NamedTuple):
@@ -61,14 +61,9 @@ def part_contacts(part: PlanPart) -> list[ContactRow]:
     ]
 
 
-def as_spreadsheet_text(text: str) -> str:
-    """Return text that a spreadsheet will not take for a formula, by a leading apostrophe."""
-    return "'" + text if text.startswith(_FORMULA_STARTS) else text
-
-
 @lru_cache(maxsize=4096)
 def _cell(name: str) -> str:
-    text = as_spreadsheet_text(name)
+    text = inert_cell(name)
     return '"' + text.replace('"', '""') + '"' if any(c in text for c in ',";') else text
 
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from islplan.inputs.errors import InputError
 from islplan.inputs.records import find_header, table_records
-from islplan.inputs.text import decode_text, read_file
+from islplan.inputs.text import decode_text, inert_cell, read_file
 from islplan.inputs.times import parse_time
 from islplan.messages.plans import PlanPart
 from islplan.planning.state import IDLE
 from islplan.planning.tables import Flown
-from islplan.runs.contacts import COLUMNS, as_spreadsheet_text, csv_chunks, part_names, part_tables
+from islplan.runs.contacts import COLUMNS, csv_chunks, part_names, part_tables
 
 _MOST_BYTES = 256 * 2**20
 
@@ -75,7 +75,7 @@ class _Sheet:
             names = list(enumerate(part_names(part)))
             # A spreadsheet may or may not keep the apostrophe when it saves.
             self._columns[part.window] = {each: column for column, each in names} | {
-                as_spreadsheet_text(each): column for column, each in names
+                inert_cell(each): column for column, each in names
             }
         if name not in self._columns[part.window]:
             raise InputError(f"{name!r} is neither a satellite nor a user's node")
