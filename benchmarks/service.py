@@ -47,7 +47,7 @@ async def _measure(address: str, quick: bool) -> list[Row]:
     def on(prefix: str) -> ServiceSettings:
         return ServiceSettings(bus=address, prefix=prefix)
 
-    hours = 2 if quick else 12
+    hours = 12 if quick else 168
     one, two = [await _solving_s(on(f"workers{n}."), n, hours) for n in (1, 2)]
     return [
         *await _restarts(on("restarts."), windows=10 if quick else 100),
