@@ -13,9 +13,11 @@ from islplan.messages.envelope import Channel
 from islplan.runs.check import check_run
 from islplan.runs.run import load_run
 from islplan.testing import assert_replays
-from tests.bus.harness import DEADLINE_S, published, serving
-from tests.ops.recordings import places, wall_config
+from tests.bus.harness import DEADLINE_S, first, published, serving
+from tests.harness import Core
+from tests.ops.recordings import lines_of, places, wall_config
 from tests.support import islplan
+from tools.chaos.scenario import small_config
 
 
 async def feed(path, settings, wait_s=DEADLINE_S):
@@ -71,6 +73,21 @@ async def test_a_fed_service_publishes_the_recorded_plan(booked, lines, saved, o
     assert hashes == [manifest.plan_hash for manifest in booked.all("manifest")]
     assert "unreadable" in done.stdout
     assert "the service refused 1." in done.stdout
+
+
+@pytest.mark.kafka
+async def test_an_isolated_users_inputs_are_fed_to_its_own_topic(saved, on_kafka):
+    config = small_config(isolation=True, users=[{"name": "keen", "nodes": ["GEO1"]}])
+    core = Core(config=config)
+    core.send("user", {"nodes": ["GEO1"], "count": 1}, sender="keen")
+    core.plan(states=2)
+    decision = {"type": "decision", "offer": core.offer("keen").offer, "action": "accept"}
+    core.send("user", decision, sender="keen")
+    async with serving(on_kafka, config), connect(on_kafka) as bus:
+        assert (await feed(saved(lines_of(core)), on_kafka)).refused == []
+        manifest = await first(bus, Channel.PLANS, type="manifest")
+    assert manifest.users[0].accepted == 2
+    assert manifest.plan_hash == core.last("manifest").plan_hash
 
 
 async def test_ticks_are_not_pressed_on_a_service_with_its_own_clock(lines, saved, on_folder):

@@ -61,7 +61,9 @@ def test_a_rolling_schedule_opens_each_window_on_time_between_inputs(saved):
 def test_simulated_time_needs_no_timestamps(saved):
     tick = typed("control", None, type="tick", now="2021-12-31T22:00:00Z")
     plan = typed("control", None, start="2022-01-01", hours=0.25)
-    assert replay(saved([config_line(clock="messages"), tick, plan])).messages("manifest")
+    replayed = replay(saved([config_line(clock="messages"), tick, plan]))
+    assert replayed.difference is None
+    assert replayed.messages("manifest")
 
 
 def test_inputs_without_a_configuration_take_one(saved):
@@ -73,6 +75,7 @@ def test_inputs_without_a_configuration_take_one(saved):
 @pytest.mark.parametrize(
     ("inputs", "cause"),
     [
+        ([config_line(), typed("control", None, hours=1)], "line 2: it needs a timestamp"),
         ([ASK], "no configuration; give one with --config"),
         ([config_line(), ASK, typed("control", None, hours=1)], "line 3: it has no timestamp"),
         ([config_line(window_s=300, lead_s=1500), ASK, ASK.replace(b"2021", b"2031")], "line 3"),

@@ -1,5 +1,6 @@
 """Replay with results of our own: of inputs alone, or of a journal under changed settings."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass
@@ -28,7 +29,7 @@ class _Solve:
     result: Future[bytes]
 
 
-class _Rerun:
+class _Rerun(ABC):
     def __init__(self, source: Source, pool: Executor, listener: Listener) -> None:
         self._source = source
         self._pool = pool
@@ -44,11 +45,11 @@ class _Rerun:
             on_progress(done, self._source.inputs)
         self._finish()
 
-    def _take(self, step: Step) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def _take(self, step: Step) -> None: ...
 
-    def _finish(self) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def _finish(self) -> None: ...
 
     def _is_held(self, job_id: str, window: str) -> bool:
         """Whether a job's result is not due yet."""

@@ -14,11 +14,12 @@ from islplan.bus.recording import Entry, read_recording
 from islplan.config.model import Config
 from islplan.inputs.errors import InputError, explain
 from islplan.inputs.text import decode_text, read_file
-from islplan.messages.envelope import Channel, Incoming, Outgoing
+from islplan.messages.envelope import INPUT_TOPICS, Channel, Incoming, Outgoing
 from islplan.messages.solves import Result
 from islplan.messages.status import WindowStatus
 
 _IN_A_RUN_FOLDER = "recording.jsonl"
+_SENT = (*INPUT_TOPICS, Channel.USER)
 _LARGEST_WIDE_FILE_BYTES = 256 * 2**20
 
 
@@ -80,15 +81,16 @@ class Source:
         """An output that comes before any input."""
         self.solutions: Counter[str] = Counter()
         """For each job, how many recorded results hold plans."""
-        served = timed = False
+        served = by_hand = timed = False
         for step in self._in_file_order():
             self._survey(step)
             served |= bool(step.outputs) or step.incoming.channel is Channel.RESULTS
             timed |= step.timestamp_s is not None
+            by_hand |= step.incoming.channel in _SENT and not step.incoming.origin
         if not self.inputs:
             raise InputError(f"{name} holds no input to replay")
         # A journal that has lost all its outputs must still fail, so their absence does not decide.
-        self.is_journal = served or (self.config is not None and not timed)
+        self.is_journal = served or (self.config is not None and not timed and not by_hand)
 
     def steps(self) -> Iterator[Step]:
         return self._in_file_order() if self.is_journal else iter(self._in_time_order())
