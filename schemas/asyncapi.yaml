@@ -143,6 +143,8 @@ channels:
         $ref: '#/components/messages/receipt'
       window:
         $ref: '#/components/messages/window'
+      retired:
+        $ref: '#/components/messages/retired'
       alert:
         $ref: '#/components/messages/alert'
     bindings:
@@ -181,6 +183,8 @@ channels:
         $ref: '#/components/messages/user-plan'
       receipt:
         $ref: '#/components/messages/receipt'
+      retired:
+        $ref: '#/components/messages/retired'
       dead-letter:
         $ref: '#/components/messages/dead-letter'
     bindings:
@@ -256,6 +260,7 @@ operations:
     messages:
     - $ref: '#/channels/status/messages/receipt'
     - $ref: '#/channels/status/messages/window'
+    - $ref: '#/channels/status/messages/retired'
     - $ref: '#/channels/status/messages/alert'
   send-dead-letter:
     action: send
@@ -274,6 +279,7 @@ operations:
     - $ref: '#/channels/user-out/messages/load'
     - $ref: '#/channels/user-out/messages/user-plan'
     - $ref: '#/channels/user-out/messages/receipt'
+    - $ref: '#/channels/user-out/messages/retired'
     - $ref: '#/channels/user-out/messages/dead-letter'
 components:
   messages:
@@ -1028,6 +1034,60 @@ components:
           ce_type:
             type: string
             const: islplan.window.v1
+          islplan_sequence:
+            type: string
+            pattern: ^[0-9]+$
+            description: 'Shared topics only: the causing input''s place in the journal.'
+          islplan_index:
+            type: string
+            pattern: ^[0-9]+$
+            description: 'Shared topics only: the output''s place among those of its input.'
+          islplan_user:
+            type: string
+            description: 'Shared topics only: whose message it is.'
+          islplan_channel:
+            type: string
+            description: 'A user''s topic only: the shared topic that it is a copy from.'
+      bindings:
+        kafka:
+          key:
+            type: string
+          bindingVersion: 0.5.0
+    retired:
+      name: retired
+      summary: A flown window has left the service's memory. Its plan can no longer be amended.
+      payload:
+        $ref: '#/components/schemas/Retirement'
+      examples:
+      - payload:
+          type: retired
+          schema_version: 1
+          window: 20220101T000000Z
+          forgotten_before: '2022-01-01T00:00:00Z'
+      headers:
+        type: object
+        required:
+        - ce_specversion
+        - ce_id
+        - ce_source
+        - content-type
+        - ce_type
+        properties:
+          ce_specversion:
+            type: string
+            const: '1.0'
+          ce_id:
+            type: string
+            description: Derived from the content, so a replay gives the same id.
+          ce_source:
+            type: string
+            description: A slash, then the topic prefix without its last dot.
+          content-type:
+            type: string
+            const: application/json
+          ce_type:
+            type: string
+            const: islplan.retired.v1
           islplan_sequence:
             type: string
             pattern: ^[0-9]+$
@@ -2203,6 +2263,30 @@ components:
       - type
       - start
       title: Restore
+      type: object
+    Retirement:
+      description: A flown window has left the service's memory. Its plan can no longer be amended.
+      properties:
+        type:
+          const: retired
+          default: retired
+          type: string
+        schema_version:
+          const: 1
+          default: 1
+          type: integer
+        window:
+          type: string
+        forgotten_before:
+          description: Ephemerides and outages that matter only before this time have left with it.
+          format: date-time
+          type: string
+      required:
+      - type
+      - schema_version
+      - window
+      - forgotten_before
+      title: Retirement
       type: object
     Tally:
       description: What one user asked for and got in a window, in links.

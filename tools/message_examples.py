@@ -158,6 +158,7 @@ def _statuses() -> list[BaseModel]:
             deadline=ISSUED_S + 300,
             text="1 offer is open",
         ),
+        status.Retirement(window=WINDOW, forgotten_before=START_S),
         status.Alert(
             code="frozen-breach",
             at=START_S - 60,

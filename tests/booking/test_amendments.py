@@ -1,11 +1,12 @@
 import pytest
 
+from islplan.booking.inputs import configure
 from islplan.booking.jobs import failure
 from islplan.config.load import preset_config
 from islplan.runs.check import check_run
 from islplan.runs.contacts import part_contacts
 from tests.fixtures import beidou3_like_elements, beidou3_like_tle, tle_text
-from tests.harness import START_S, STATE_S, Core, ids
+from tests.harness import START_S, STATE_S, Core, ids, paper
 
 
 def final(*overrides, states=4):
@@ -112,12 +113,14 @@ def test_nothing_changes_inside_the_freeze_time_and_a_breach_there_raises_an_ale
 def test_a_state_that_freezes_while_it_is_replanned_stays_as_published():
     core = final()
     contacts, core.solving = core.flying(), False
-    core.outage(0, 1, satellite="M01")
+    satellite = first_contact(core, 0).satellite
+    core.outage(0, 1, satellite=satellite)
     core.tick(START_S - 599)
     core.solve_all()
     assert (core.last("alert").code, core.last("manifest").version) == ("frozen-breach", 1)
     assert core.flying() == contacts
-    assert not core.all("withdrawal")
+    dead = {c.id for c in core.parts()[0].contacts if c.satellite == satellite}
+    assert ids(c for each in core.all("withdrawal") for c in each.contacts) == dead
 
 
 def test_replacements_about_to_freeze_do_not_shorten_the_time_for_the_rest():
@@ -131,13 +134,90 @@ def test_replacements_about_to_freeze_do_not_shorten_the_time_for_the_rest():
     assert deadlines == [START_S - 615, START_S + 200]
 
 
-def test_a_replan_that_keeps_failing_raises_an_alert_and_leaves_the_plan():
+def test_a_replan_that_keeps_failing_raises_an_alert_and_is_tried_again():
     core = final()
     core.solving = False
     core.outage(1, 2, satellite="M01")
     while core.jobs:
         core.result(failure(core.jobs.pop(), "no luck"))
     assert (core.last("alert").code, core.last("manifest").version) == ("replan-failed", 1)
+
+    core.cancel("relay")
+    core.restart()
+    core.solving = True
+    core.tick(core.planner.next_wake_s)
+
+    assert "M01" not in linked(core.parts()[1])
+    assert {contact.user for contact in core.flying().values()} == {"moon"}
+    assert not core.offer("relay").replacement
+    assert check_run(core.run()).passed
+
+
+def test_a_state_that_broke_while_frozen_is_replanned_if_the_freeze_is_shortened():
+    core = final()
+    core.tick(START_S - 500)
+    contact = first_contact(core, 0)
+    core.outage(0, 1, satellite=contact.satellite)
+    assert contact.id in ids(c for each in core.all("withdrawal") for c in each.contacts)
+    core.handle(configure(paper("schedule.freeze_s=60")))
+    core.tick(core.planner.next_wake_s)
+    assert contact.satellite not in linked(core.parts()[0])
+
+
+def test_a_solved_state_about_to_freeze_does_not_wait_for_the_other_jobs():
+    core = final(states=10)
+    core.tick(START_S - 700)
+    core.solving = False
+    core.outage(0, 10, satellite="M01")
+    core.solve_next()
+    assert (core.last("manifest").version, core.planner.next_wake_s) == (1, START_S - 630)
+    core.tick(START_S - 630)
+    assert core.last("manifest").changed_states == tuple(range(8))
+    core.solve_all()
+    assert core.last("manifest").changed_states == (8, 9)
+
+
+def test_replacements_do_not_hold_the_first_version_past_its_freeze_time():
+    core = Core(now_s=START_S - 1000)
+    core.request("relay", "GEO1", auto_accept=True)
+    core.plan(states=4)
+    last = core.offer("relay").contacts[-1]
+    core.tick(START_S - 601)
+    core.outage(0, 4, satellite=last.satellite)
+    core.tick(START_S - 600)
+    assert core.last("manifest").version == 1
+    core.decide(core.offer("relay"), "accept")
+    assert ids(core.offer("relay").contacts) <= set(core.flying())
+    assert check_run(core.run()).passed
+
+
+def test_a_satellite_that_comes_back_inside_the_freeze_time_breaks_nothing():
+    core = final()
+    core.outage(0, 4, satellite="M01")
+    core.tick(START_S)
+    core.outage(0, 4, kind="restore", satellite="M01")
+    assert ["M01" in linked(part) for part in core.parts()] == [False, False, True, True]
+    assert not core.all("alert")
+    assert check_run(core.run()).passed
+
+
+def test_a_cancellation_does_not_wait_for_its_refill():
+    core = final("schedule.refill=true")
+    core.solving = False
+    core.cancel("relay")
+    assert {contact.user for contact in core.flying().values()} == {"moon"}
+    core.solve_all()
+    assert core.last("manifest").causes == ("declined slots were refilled",)
+
+
+def test_jobs_with_many_pinned_contacts_are_split_to_fit_a_message(monkeypatch):
+    core = final()
+    core.solving = False
+    monkeypatch.setattr("islplan.booking.solving._JOB_BYTES", 6000)
+    core.outage(0, 4, satellite="M01")
+    assert len(core.jobs) == 2
+    core.solve_all()
+    assert core.last("manifest").changed_states == (0, 1, 2, 3)
 
 
 def test_a_restored_satellite_is_planned_in_again():

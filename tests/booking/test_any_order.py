@@ -6,6 +6,7 @@ from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
+from islplan.booking.jobs import failure
 from islplan.booking.planner import Planner
 from islplan.messages.codec import encode
 from islplan.runs.check import check_run
@@ -29,8 +30,8 @@ users = st.sampled_from(sorted(NODES))
 
 
 class Booking(RuleBasedStateMachine):
-    @initialize(refill=st.booleans())
-    def start(self, refill):
+    @initialize(refill=st.booleans(), answered=st.booleans())
+    def start(self, refill, answered):
         self.core = Core(*SMALL, f"schedule.refill={refill}", now_s=START_S - 1200, solve=False)
         self.accepted, self.rejected = set(), set()
         self.trusting, self.automatic = {}, {}
@@ -40,6 +41,9 @@ class Booking(RuleBasedStateMachine):
             self.request(user, 2, auto_accept=user == "pair")
         self.plan(0, 3)
         self.core.solve_all()
+        if answered:
+            for back in range(3):
+                self.decide(back, accept=True, step=None)
 
     @rule(user=users, count=st.integers(1, 3), auto_accept=st.booleans())
     def request(self, user, count, auto_accept):
@@ -63,6 +67,16 @@ class Booking(RuleBasedStateMachine):
         self.core.solve_next(pick % len(self.core.jobs))
         if everything:
             self.core.solve_all()
+
+    @precondition(lambda self: self.core.jobs and self.all_published())
+    @rule()
+    def fail_a_solve(self):
+        for _ in range(3):
+            if self.core.jobs:
+                self.core.result(failure(self.core.jobs.pop(), "killed"))
+
+    def all_published(self):
+        return all(window.version for window in self.core.planner.overview().windows)
 
     @rule(back=st.integers(0, 3), accept=st.booleans(), step=st.sampled_from([None, 1, 2, 3]))
     def decide(self, back, accept, step):
@@ -125,7 +139,7 @@ class Booking(RuleBasedStateMachine):
         assert self.accepted - withdrawn <= set(core.flying()), "an accepted contact was lost"
         assert all(window.version for window in core.planner.overview().windows)
         assert not [status for status in core.all("window") if status.phase == "failed"]
-        assert {alert.code for alert in core.all("alert")} <= {"frozen-breach"}
+        assert {alert.code for alert in core.all("alert")} <= {"frozen-breach", "replan-failed"}
         alerted = {state_s for alert in core.all("alert") for state_s in alert.states}
         assert {breach.state_s for breach in check_run(core.run()).breaches} <= alerted
 
@@ -136,7 +150,7 @@ class Booking(RuleBasedStateMachine):
 
 TestBooking = Booking.TestCase
 TestBooking.settings = settings(
-    max_examples=25,
+    max_examples=40,
     stateful_step_count=25,
     derandomize=True,
     phases=[Phase.generate],  # Shrinking takes minutes.

@@ -87,6 +87,7 @@ def test_only_the_newest_ids_are_remembered(monkeypatch):
     ("fields", "code"),
     [
         ({"start": at(0), "hours": 24 * 365}, "over-limit"),
+        ({"start": "2099-12-31T23:55Z", "hours": 1}, "over-limit"),
         ({"type": "outage", "satellite": "X", "start": at(0)}, "unknown-equipment"),
         ({"type": "outage", "station": "Oslo", "start": at(0)}, "unknown-equipment"),
         ({"type": "restore", "satellite": "M01", "start": at(0)}, "repeated"),
@@ -123,6 +124,7 @@ class TestFilesInParts:
         receipts = [core.send("ephemeris", part) for part in [damaged, *parts[1:]]]
         assert "does not match sha256" in receipts[-1].text
         assert core.request("u", "36287").code == "unknown-node"
+        assert "31 objects" in [core.send("ephemeris", part) for part in parts][-1].text
 
     def test_are_dropped_with_an_alert_if_the_rest_never_come(self, parts):
         core = Core()

@@ -77,3 +77,9 @@ def test_an_open_window_keeps_the_configuration_that_it_opened_under():
     core.handle(configure(paper("timing.slot_s=6")))
     core.decide(core.offer("u"), "accept")
     assert {part.slot_s for part in core.parts()} == {3}
+
+
+def test_the_operator_can_cap_what_one_user_asks_for():
+    core = Core('users=[{name="u", max_links=5}]')
+    assert core.request("u", "IGSO1", "IGSO2", count=3).code == "over-limit"
+    assert core.request("u", "IGSO1", "IGSO2", count=3, aggregate=True).code == "ok"

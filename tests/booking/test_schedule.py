@@ -1,7 +1,9 @@
 from itertools import pairwise
 
+from islplan.booking.jobs import failure
 from islplan.config.load import preset_config
 from islplan.inputs.times import format_time
+from islplan.runs.check import check_run
 from tests.fixtures import beidou3_like_tle
 from tests.harness import START_S, STATE_S, Core, at
 
@@ -135,4 +137,27 @@ def test_a_rolling_window_is_not_offered_once_its_time_has_passed():
     core.solve_all()
     starts_s = [contact.start for offer in core.all("offer") for contact in offer.contacts]
     assert min(starts_s) > core.planner.now_s
-    assert [alert.code for alert in core.all("alert")] == ["unplanned-gap"] * 3
+    assert [alert.code for alert in core.all("alert")] == ["unplanned-gap"]
+
+
+def test_a_rolling_window_that_fails_raises_an_alert_and_is_opened_again():
+    core = Core(*ROLLING, now_s=START_S - 900)
+    core.solving = False
+    core.tick(START_S - 300)
+    while core.jobs:
+        core.result(failure(core.jobs.pop(), "no luck"))
+    assert core.last("alert").code == "schedule-held"
+    core.solving = True
+    core.tick(core.planner.next_wake_s)
+    assert spans(core)[-1] == (2, 4)
+
+
+def test_a_recording_follows_what_the_service_forgets():
+    core = Core("schedule.retain_s=0")
+    core.outage(0, 1, satellite="M01")
+    core.plan(2, 1)
+    core.tick(START_S + 3 * STATE_S)
+    assert core.last("retired").forgotten_before == START_S + 2 * STATE_S
+    core.plan(0, 1)
+    assert core.outage(0, 1, satellite="M01").outcome == "applied"
+    assert check_run(core.run()).passed

@@ -127,3 +127,17 @@ def test_a_failed_run_leaves_the_earlier_one_alone(folder):
         (scratch / "recording.jsonl").write_text("half")
         raise KeyboardInterrupt
     assert {file.name: file.read_bytes() for file in folder.iterdir()} == before
+
+
+def test_a_contact_that_the_user_rejected_is_found(folder):
+    path = folder / "recording.jsonl"
+    path.write_text(path.read_text().replace('"action":"accept"', '"action":"reject"'))
+    assert "was never accepted" in str(check_run(load_run(folder)).breaches[0])
+
+
+def test_an_accepted_contact_that_is_not_in_the_plan_is_found(folder):
+    assert "is missing" in edit_recording(folder, "part", lambda part: part["contacts"].pop())
+
+
+def test_a_changed_uplink_load_is_found(folder):
+    assert "loads of" in edit_recording(folder, "load", lambda load: load.update(node="M02"))

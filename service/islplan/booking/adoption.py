@@ -1,7 +1,7 @@
 """Putting solved plans in place: which contacts stay, which go, and which are new."""
 
 from islplan.booking.ledger import Ledger
-from islplan.booking.offers import Withdrawals, make_offers
+from islplan.booking.offers import FREEZE_MARGIN_S, Withdrawals, make_offers
 from islplan.booking.problems import live_contacts, pin_of, quota
 from islplan.booking.replies import Outbox, counted
 from islplan.booking.window import Contact, State, Window
@@ -10,22 +10,38 @@ from islplan.planning.state import Pin
 from islplan.planning.tables import flown_tables, user_links
 
 
+def adoption_due_s(ledger: Ledger, window: Window) -> int | None:
+    """Return when to stop waiting for a window's other jobs, as a solved state would freeze."""
+    if not (window.version and window.jobs):
+        return None
+    lead_s = ledger.config.schedule.freeze_s + 2 * FREEZE_MARGIN_S
+    return next((s.start_s - lead_s for s in window.states if s.solve and s.solve.answered), None)
+
+
 def adopt_solves(ledger: Ledger, window: Window, out: Outbox) -> None:
-    """Adopt every answered solve at once, so that an amendment is one version."""
+    """Adopt the answered solves. They wait for each other if they can, to make one version."""
+    due_s = adoption_due_s(ledger, window)
+    if window.jobs and (due_s is None or ledger.now_s < due_s):
+        return
+    answered = [
+        (i, s, s.solve) for i, s in enumerate(window.states) if s.solve and s.solve.answered
+    ]
+    if not answered:
+        return
     withdrawals = Withdrawals(window)
     new_links: dict[int, list[Pin]] = {}
     too_late = []
-    for index, state in enumerate(window.states):
-        solve, state.solve = state.solve, None
-        if solve is None:
-            continue
-        if ledger.is_frozen(window, state) or (solve.result is None and not solve.refill):
+    for index, state, solve in answered:
+        state.solve = None
+        if ledger.is_frozen(window, state):
             keep_as_published(window, state, withdrawals)
-            if solve.result is not None and not solve.refill:
-                too_late.append(state.start_s)
-        elif solve.result is not None and solve.refill:
+            too_late += [state.start_s] if state.broken else []
+        elif solve.result is None:
+            state.broken |= not solve.refill
+            withdraw_impossible(window, state, withdrawals)
+        elif solve.refill:
             _adopt_refill(state, solve.result)
-        elif solve.result is not None:
+        else:
             new_links[index] = _adopt(window, state, solve.result, solve.pinned, withdrawals)
     if too_late:
         text = f"{counted(len(too_late), 'broken state')} froze while being replanned"
@@ -36,14 +52,19 @@ def adopt_solves(ledger: Ledger, window: Window, out: Outbox) -> None:
 
 
 def keep_as_published(window: Window, state: State, withdrawals: Withdrawals) -> None:
-    """Give up a state's unpublished changes, and tell the users whose contacts are among them."""
+    """Leave a state's tables as they are on board, and tell the users who lose by that."""
     assert state.issued is not None
-    for contact in state.contacts.values():
-        if contact.id in state.issued.contacts:
-            contact.status = "accepted"
-        elif contact.status in ("offered", "accepted"):
+    withdraw_impossible(window, state, withdrawals)
+    for contact in live_contacts(state):
+        if contact.id not in state.issued.contacts:
             withdrawals.add(state, contact, "its state can no longer be changed")
     state.unpublished = state.refill_due = False
+
+
+def withdraw_impossible(window: Window, state: State, withdrawals: Withdrawals) -> None:
+    for contact in live_contacts(state):
+        if not window.is_possible(state, contact):
+            withdrawals.add(state, contact, _why_lost(window, state, contact))
 
 
 def _adopt(
@@ -53,7 +74,8 @@ def _adopt(
     pinned: tuple[str, ...],
     withdrawals: Withdrawals,
 ) -> list[Pin]:
-    """Return the links to offer. Users may have answered or cancelled since the job went out."""
+    """Return the links to offer. Users may have answered, cancelled or moved since the job left."""
+    withdraw_impossible(window, state, withdrawals)
     links = user_links(flown_tables(solved.plan()))
     planned = set(links)
     room = quota(state)
@@ -62,12 +84,12 @@ def _adopt(
             room[contact.demand] -= 1
         else:
             withdrawals.add(state, contact, _why_lost(window, state, contact))
-    state.plan, state.unpublished = solved, True
+    state.plan, state.unpublished, state.broken = solved, True, False
 
     promised = {pin_of(state.contacts[contact_id]) for contact_id in pinned}
     new_links = []
     for link in links:
-        if link not in promised and room[link.demand] > 0:
+        if link not in promised and room[link.demand] > 0 and window.candidates(state, link):
             room[link.demand] -= 1
             new_links.append(link)
     return new_links

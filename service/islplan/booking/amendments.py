@@ -1,15 +1,20 @@
-"""When things change: finding the states that break, and giving up a user's contacts."""
+"""When things change: finding the states that break."""
+
+from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
+from islplan.booking.adoption import keep_as_published
 from islplan.booking.ledger import Ledger
 from islplan.booking.lifecycle import advance
 from islplan.booking.offers import Withdrawals
 from islplan.booking.opening import Span, survey
-from islplan.booking.problems import breaches_of, live_contacts, tables_with
-from islplan.booking.replies import Applied, Outbox, Refusal, counted
+from islplan.booking.problems import breaches_of, live_contacts, tables_with, without
+from islplan.booking.replies import Outbox, counted
 from islplan.booking.solving import request_solves
-from islplan.booking.window import DECLINED, Geometry, State, Window
+from islplan.booking.window import Geometry, State, Window
+from islplan.planning.tables import flown_tables
 from islplan.planning.verifier import Breach
 
 
@@ -22,6 +27,7 @@ def recheck(ledger: Ledger, cause: str, out: Outbox, span: Span | None = None) -
             text = f"{cause}; this breaks {counted(len(stuck), 'state')} inside the freeze time: "
             text += next(iter(stuck.values())).text
             out.alert("frozen-breach", ledger.now_s, text, window, stuck)
+            _tell_users(window, stuck, out)
         if broken:
             window.note_cause(cause)
             request_solves(window, broken, out)
@@ -46,15 +52,51 @@ def _find_broken(
         state = window.states[index]
         if _same_graph(state.geometry, geometry):
             continue
-        could_improve = _is_degraded(state) and _has_gained(state.geometry, geometry)
-        state.geometry = geometry
-        if ledger.is_frozen(window, state):
-            faults = [b for b in _breaches(window, state, flying=True) if b.rule != "claim"]
-            if faults:
-                stuck[state.start_s] = faults[0]
-        elif state.solve is not None or could_improve or _is_broken(window, state):
-            broken.append(index)
+        old, state.geometry = state.geometry, geometry
+        faults = _faults_on_board(window, state) if state.issued else []
+        state.broken |= bool(faults)
+        if not ledger.is_frozen(window, state):
+            broken += [index] if _needs_solving(window, state, old) else []
+        elif faults:
+            stuck[state.start_s] = faults[0]
     return broken, stuck
+
+
+def _tell_users(window: Window, starts_s: Collection[int], out: Outbox) -> None:
+    """Frozen tables stay as they are, but a user must not wait for a link that cannot come."""
+    withdrawals = Withdrawals(window)
+    for state in window.states:
+        if state.start_s in starts_s:
+            keep_as_published(window, state, withdrawals)
+    withdrawals.send(out)
+
+
+def retry_broken(ledger: Ledger, out: Outbox) -> None:
+    """Solve again the states that are still broken and can still change."""
+    for window in list(ledger.windows.values()):
+        waiting = [(i, s) for i, s in enumerate(window.states) if s.broken and s.solve is None]
+        if indices := [index for index, state in waiting if not ledger.is_frozen(window, state)]:
+            window.note_cause("broken states were solved again")
+            request_solves(window, indices, out)
+        if waiting:
+            advance(ledger, window, out)
+
+
+def _needs_solving(window: Window, state: State, old: Geometry) -> bool:
+    if state.solve is not None and not state.solve.refill:
+        # A user's new orbit does not restart a solve, or it could hold up the plan for ever.
+        return not _same_constellation(window, old, state.geometry)
+    could_improve = _is_degraded(state) and _has_gained(old, state.geometry)
+    return state.solve is not None or state.broken or could_improve or _is_broken(window, state)
+
+
+def _same_constellation(window: Window, old: Geometry, new: Geometry) -> bool:
+    satellites = window.config.satellite_names
+    return (
+        np.array_equal(old.visible[:, : len(satellites)], new.visible[:, : len(satellites)])
+        and np.array_equal(old.anchors, new.anchors)
+        and (old.absent.keys() ^ new.absent.keys()).isdisjoint(satellites)
+    )
 
 
 def _same_graph(old: Geometry, new: Geometry) -> bool:
@@ -76,41 +118,13 @@ def _has_gained(old: Geometry, new: Geometry) -> bool:
 
 def _is_broken(window: Window, state: State) -> bool:
     lost = any(not window.is_possible(state, contact) for contact in live_contacts(state))
-    return lost or bool(_breaches(window, state))
+    return lost or bool(breaches_of(window, state, tables_with(window, state, ())))
 
 
-def _breaches(window: Window, state: State, flying: bool = False) -> list[Breach]:
-    on_board = state.issued.contacts if flying and state.issued else ()
-    contacts = [state.contacts[contact_id] for contact_id in on_board]
-    return breaches_of(window, state, tables_with(window, state, contacts))
-
-
-def cancel(ledger: Ledger, user: str, out: Outbox) -> Applied:
-    if user not in ledger.requests:
-        raise Refusal("unknown-user", f"{user} has no standing request")
-    del ledger.requests[user]
-    given_up = frozen = 0
-    for window in list(ledger.windows.values()):
-        demands = [index for index, demand in enumerate(window.demands) if demand.user == user]
-        withdrawals = Withdrawals(window)
-        for state in window.states if demands else ():
-            contacts = [contact for contact in live_contacts(state) if contact.demand in demands]
-            if ledger.is_frozen(window, state):
-                frozen += sum(window.span_s(state, c)[1] > ledger.now_s for c in contacts)
-                continue
-            for contact in contacts:
-                withdrawals.add(state, contact, "the request was cancelled", "cancelled")
-                window.note_cause(f"{user} cancelled its request")
-            given_up += len(contacts)
-            _want_no_more(state, demands)
-        withdrawals.send(out)
-        advance(ledger, window, out)
-    warnings = [f"{counted(frozen, 'contact')} inside the freeze time stay in the plan"]
-    text = f"request of {user} cancelled; {counted(given_up, 'contact')} given up"
-    return Applied(text, warnings if frozen else [])
-
-
-def _want_no_more(state: State, demands: list[int]) -> None:
-    for demand in demands:
-        own = (contact for contact in state.contacts.values() if contact.demand == demand)
-        state.wanted[demand] = sum(contact.status in DECLINED for contact in own)
+def _faults_on_board(window: Window, state: State) -> list[Breach]:
+    """Check the published tables. A satellite that has come back since is no fault of theirs."""
+    assert state.issued is not None
+    geometry = without(state.geometry, state.issued.absent, window.config)
+    published = replace(state, geometry=geometry, plan=state.issued.tables)
+    breaches = breaches_of(window, published, flown_tables(state.issued.tables.plan()))
+    return [breach for breach in breaches if breach.rule != "claim"]

@@ -2,7 +2,8 @@
 
 from typing import assert_never
 
-from islplan.booking.amendments import cancel, recheck
+from islplan.booking.amendments import recheck
+from islplan.booking.cancellation import cancel
 from islplan.booking.decisions import decide, find_offer
 from islplan.booking.ephemerides import receive
 from islplan.booking.ledger import Ledger

@@ -27,16 +27,20 @@ def receive(ledger: Ledger, message: Ephemeris, sender: str | None) -> Ephemeris
         ledger.catalogue.add(file)
     except InputError as error:
         raise Refusal("over-limit", str(error)) from None
+    ledger.uploads.pop(_upload_key(message, sender), None)
     return file
 
 
+def _upload_key(message: Ephemeris, sender: str | None) -> str:
+    return short_id(sender, message.sha256, message.parts)
+
+
 def _assemble(ledger: Ledger, message: Ephemeris, sender: str | None) -> bytes | None:
-    key = short_id(sender, message.sha256, message.parts)
+    key = _upload_key(message, sender)
     piece = content(message)
     upload = ledger.uploads.get(key) or Upload(message.name, sender, message.parts, 0, {})
     received = upload.received | {message.part: piece}
     if len(received) == upload.parts:
-        del ledger.uploads[key]
         return b"".join(received[part] for part in sorted(received))
 
     others = [u for k, u in ledger.uploads.items() if u.sender == sender and k != key]

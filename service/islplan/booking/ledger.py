@@ -9,13 +9,14 @@ from pydantic import ConfigDict, GetPydanticSchema, TypeAdapter, ValidationError
 from pydantic_core import core_schema
 
 from islplan.booking.window import State, Window
-from islplan.config.model import Config
+from islplan.config.model import DAY_S, Config
 from islplan.inputs.errors import InputError, explain
 from islplan.messages.inbound import Request
 from islplan.orbits.catalogue import Catalogue
 from islplan.topology.graph import Outage
 from islplan.topology.sky import Sky
 
+RETRY_S = 120
 SNAPSHOT_VERSION = 1
 _MAGIC = b"islplan.snapshot "
 
@@ -63,11 +64,26 @@ class Ledger:
     rolled_until_s: int | None = None
     held_until_s: int | None = None
     """The schedule failed to reach this far. It tries again on new data, or at the next window."""
+    retry_s: int | None = None
+    """When to try again what has failed: broken states, and rolling windows."""
     seen: dict[str, str] = field(default_factory=dict)
     """Digests of the newest input ids, oldest first, each with a digest of its message."""
 
     def sky(self, config: Config | None = None) -> Sky:
         return Sky(config or self.config, self.catalogue)
+
+    def retry_after(self, delay_s: int) -> None:
+        if self.retry_s is None or self.now_s + delay_s < self.retry_s:
+            self.retry_s = self.now_s + delay_s
+
+    def forget_before(self, time_s: int) -> None:
+        self.outages = [outage for outage in self.outages if outage.end_s > time_s]
+        self.catalogue.prune(time_s, self.config.max_element_age_days * DAY_S)
+
+    def horizon_s(self) -> int | None:
+        """Return the end of the last rolling window whose lead time has come."""
+        window_s, lead_s = self.config.schedule.window_s, self.config.schedule.lead_s
+        return None if window_s is None else ((self.now_s + lead_s) // window_s + 1) * window_s
 
     def is_frozen(self, window: Window, state: State) -> bool:
         """Nothing is on board before the first version, so until then any state may change."""

@@ -20,21 +20,22 @@ from islplan.messages.offers import (
 )
 from islplan.planning.state import Pin
 
-# A replacement's deadline comes this long before its state freezes, since ticks can be late.
-_FREEZE_MARGIN_S = 15
+# What must happen before a state freezes is due this much earlier, since ticks can be late.
+FREEZE_MARGIN_S = 15
 
 
 def make_offers(
     ledger: Ledger, window: Window, new_links: Mapping[int, Sequence[Pin]], out: Outbox
 ) -> None:
     """Offer the new links of the states just solved, with what stays unmet in those states."""
-    # Replacements about to freeze get an offer of their own, so that the rest keep the full time.
-    groups: dict[bool, list[int]] = defaultdict(list)
+    if not window.rounds:
+        first_deadline_s = _first_deadline_s(ledger, window)
+        window.due_s = max(first_deadline_s, window.start_s - ledger.config.schedule.freeze_s)
+    # An offer per deadline, so that states about to freeze do not hurry the rest.
+    groups: dict[int, list[int]] = defaultdict(list)
     for index in new_links:
-        full_s = ledger.now_s + ledger.config.schedule.decision_s
-        groups[_deadline_s(ledger, window, window.states[index]) < full_s].append(index)
-    for indices in groups.values():
-        deadline_s = _deadline_s(ledger, window, window.states[indices[0]])
+        groups[_deadline_s(ledger, window, window.states[index])].append(index)
+    for deadline_s, indices in groups.items():
         links: dict[str, list[tuple[int, Pin]]] = defaultdict(list)
         unmet: dict[str, list[Unmet]] = defaultdict(list)
         for index in indices:
@@ -49,11 +50,9 @@ def make_offers(
             _send_offer(ledger, window, offer, _book(window, offer, links[user]), unmet[user], out)
 
 
-def _deadline_s(ledger: Ledger, window: Window, state: State) -> int:
+def _first_deadline_s(ledger: Ledger, window: Window) -> int:
     schedule, now_s = ledger.config.schedule, ledger.now_s
-    if window.version:
-        latest_s = max(now_s, state.start_s - schedule.freeze_s - _FREEZE_MARGIN_S)
-    elif now_s < window.start_s - schedule.freeze_s:
+    if now_s < window.start_s - schedule.freeze_s:
         latest_s = window.start_s - schedule.freeze_s
     elif now_s < window.start_s:
         latest_s = (now_s + window.start_s) // 2
@@ -62,6 +61,15 @@ def _deadline_s(ledger: Ledger, window: Window, state: State) -> int:
     else:  # A window in the past is a rehearsal, and nothing presses.
         latest_s = now_s + schedule.decision_s
     return min(now_s + schedule.decision_s, latest_s)
+
+
+def _deadline_s(ledger: Ledger, window: Window, state: State) -> int:
+    """A replacement must be answered in time for the first version, or for an amendment."""
+    schedule, now_s = ledger.config.schedule, ledger.now_s
+    latest_s = state.start_s - schedule.freeze_s - FREEZE_MARGIN_S
+    if not window.version:
+        latest_s = max(latest_s, window.due_s) if window.rounds else window.due_s
+    return max(now_s, min(now_s + schedule.decision_s, latest_s))
 
 
 def _book(window: Window, offer: OfferRecord, links: Iterable[tuple[int, Pin]]) -> list[Placed]:

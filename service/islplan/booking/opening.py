@@ -9,15 +9,14 @@ from islplan.booking.replies import Applied, Outbox, Refusal, counted, some_of
 from islplan.booking.requests import fix_first_states, is_due
 from islplan.booking.solving import request_solves
 from islplan.booking.window import Geometry, State, Window, WindowDemand
-from islplan.config.model import MAX_WINDOW_STATES, Config
+from islplan.config.model import DAY_S, MAX_LIVE_STATES, MAX_LIVE_WINDOWS, MAX_WINDOW_STATES, Config
 from islplan.inputs.times import format_time
 from islplan.messages.inbound import PlanWindow
 from islplan.messages.plans import PlanNode
 from islplan.topology.graph import UserNode
 from islplan.topology.visibility import build_graphs
 
-MAX_LIVE_STATES = 3 * MAX_WINDOW_STATES
-MAX_LIVE_WINDOWS = 1000
+MAX_DAYS_AHEAD = 366
 _MOST_REASONS = 10
 
 Span = tuple[int, int]
@@ -31,6 +30,9 @@ def plan_window(ledger: Ledger, command: PlanWindow, out: Outbox) -> Applied:
     states = (asked[1] - asked[0]) // timing.state_s
     if states > MAX_WINDOW_STATES:
         raise Refusal("over-limit", f"{states} states are over the limit of {MAX_WINDOW_STATES}")
+    if asked[1] > ledger.now_s + MAX_DAYS_AHEAD * DAY_S:
+        limit = f"{MAX_DAYS_AHEAD} days from now, {format_time(ledger.now_s)}"
+        raise Refusal("over-limit", f"a window must end within {limit}")
     spans = unplanned(ledger, asked)
     if not spans:
         raise Refusal("already-planned", "every state in that time already belongs to a window")

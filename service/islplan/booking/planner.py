@@ -99,6 +99,7 @@ class Planner:
             return
         self._ledger.config = config
         self._ledger.held_until_s = None
+        self._ledger.retry_after(0)  # A shorter freeze time may have thawed broken states.
         if config.schedule.window_s is None:
             self._ledger.rolled_until_s = None
         drop_unfit_requests(self._ledger, out)

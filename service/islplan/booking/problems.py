@@ -1,6 +1,6 @@
 """A state as the solver and the verifier see it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +17,15 @@ def geometry_of(graph: StateGraph) -> Geometry:
     # Whole kilometres keep the last bits of a machine's arithmetic out of the plan.
     positions_km = np.nan_to_num(graph.positions_km).astype(np.float64).round()
     return Geometry(graph.visible.copy(), graph.anchors.copy(), positions_km, dict(graph.absent))
+
+
+def without(geometry: Geometry, absent: Mapping[str, str], config: Config) -> Geometry:
+    """Return a geometry with these satellites left out too."""
+    kept = np.array([name not in absent for name in config.satellite_names])
+    visible = geometry.visible & kept[:, None]
+    visible[:, : len(kept)] &= kept
+    left_out = {**absent, **geometry.absent}
+    return Geometry(visible, geometry.anchors & kept, geometry.positions_km, left_out)
 
 
 def node_problem(

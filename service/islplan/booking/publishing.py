@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from hashlib import sha256
 
 from islplan.booking.adoption import keep_as_published
-from islplan.booking.ledger import Ledger
+from islplan.booking.ledger import RETRY_S, Ledger
 from islplan.booking.offers import Withdrawals
 from islplan.booking.opening import absence_warnings
 from islplan.booking.parts import Draft, UnfitPartError, draft_part
@@ -29,7 +29,7 @@ def publish(ledger: Ledger, window: Window, out: Outbox) -> str | None:
         return str(fault)
     if drafts:
         _send_version(ledger, window, drafts, out)
-    if not window.jobs:
+    if not (window.jobs or any(s.broken and s.unpublished for s in window.states)):
         window.causes.clear()
     return None
 
@@ -38,10 +38,12 @@ def _drafts(ledger: Ledger, window: Window, out: Outbox) -> list[Draft]:
     drafts = []
     withdrawals = Withdrawals(window)
     for index, state in enumerate(window.states):
-        if not state.unpublished or state.solve is not None:
+        if not state.unpublished or (state.solve is not None and not state.solve.refill):
             continue
         if ledger.is_frozen(window, state):
             keep_as_published(window, state, withdrawals)
+            continue
+        if state.broken:
             continue
         try:
             draft = draft_part(window, index)
@@ -50,7 +52,8 @@ def _drafts(ledger: Ledger, window: Window, out: Outbox) -> list[Draft]:
             if not window.version:
                 raise UnfitPartError(text) from None
             out.alert("replan-failed", ledger.now_s, text, window, [state.start_s])
-            keep_as_published(window, state, withdrawals)
+            state.broken = True
+            ledger.retry_after(RETRY_S)
             continue
         state.unpublished = False
         if state.issued is None or state.issued.sha256 != draft.issued.sha256:

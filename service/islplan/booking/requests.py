@@ -55,6 +55,10 @@ def check_request(ledger: Ledger, request: Request) -> None:
             f"duration_slots is {request.duration_slots}, "
             f"but a superframe has {config.timing.slots} slots",
         )
+    policy = config.policy(request.user)
+    links = request.count * (1 if request.aggregate else len(request.nodes))
+    if policy and policy.max_links is not None and links > policy.max_links:
+        raise Refusal("over-limit", f"{request.user} may ask for {policy.max_links} links a state")
     others = [s.request for user, s in ledger.requests.items() if user != request.user]
     _check_nodes(config, sky, request, others)
     _check_limits(config, [*others, request])

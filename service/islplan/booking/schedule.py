@@ -2,14 +2,16 @@
 
 from itertools import pairwise
 
+from islplan.booking.adoption import adoption_due_s
+from islplan.booking.amendments import retry_broken
 from islplan.booking.ephemerides import expire_uploads
 from islplan.booking.ledger import Ledger
 from islplan.booking.lifecycle import advance, fail
 from islplan.booking.opening import Span, open_windows, unplanned
 from islplan.booking.replies import Outbox, Refusal
 from islplan.booking.window import Window
-from islplan.config.model import DAY_S
 from islplan.inputs.times import format_time
+from islplan.messages.status import Retirement
 
 
 def pass_time(ledger: Ledger, now_s: int, out: Outbox) -> None:
@@ -18,12 +20,14 @@ def pass_time(ledger: Ledger, now_s: int, out: Outbox) -> None:
     for window in list(ledger.windows.values()):
         if window.rolling and window.phase == "solving" and window.end_s <= ledger.now_s:
             fail(ledger, window, "its time passed before it was solved", out)
-            _report_gap(ledger, (window.start_s, window.end_s), out)
-        elif window.deadline_s is not None and window.deadline_s <= ledger.now_s:
+        elif any(time_s <= ledger.now_s for time_s in _due_times_s(ledger, window)):
             advance(ledger, window, out)
+    if ledger.retry_s is not None and ledger.retry_s <= ledger.now_s:
+        ledger.retry_s = ledger.held_until_s = None
+        retry_broken(ledger, out)
     for window in list(ledger.windows.values()):
         if window.version and _retires_s(ledger, window) <= ledger.now_s:
-            _retire(ledger, window)
+            _retire(ledger, window, out)
     roll(ledger, out)
 
 
@@ -31,23 +35,29 @@ def next_wake_s(ledger: Ledger) -> int | None:
     """Return the next time at which `pass_time` has something to do."""
     windows = ledger.windows.values()
     times_s = [upload.expires_s for upload in ledger.uploads.values()]
-    times_s += [window.deadline_s for window in windows if window.deadline_s is not None]
+    times_s += [time_s for window in windows for time_s in _due_times_s(ledger, window)]
     times_s += [_retires_s(ledger, window) for window in windows if window.version]
     times_s += [w.end_s for w in windows if w.rolling and w.phase == "solving"]
-    schedule = ledger.config.schedule
-    if schedule.window_s is not None:
-        times_s.append(_horizon_s(ledger, schedule.window_s) - schedule.lead_s)
+    if ledger.retry_s is not None:
+        times_s.append(max(ledger.retry_s, ledger.now_s + 1))
+    if (horizon_s := ledger.horizon_s()) is not None:
+        times_s.append(horizon_s - ledger.config.schedule.lead_s)
         if ledger.rolled_until_s is None and ledger.held_until_s is None:
             times_s.append(ledger.now_s + 1)
     return min(times_s, default=None)
 
 
+def _due_times_s(ledger: Ledger, window: Window) -> list[int]:
+    times_s = window.deadline_s, adoption_due_s(ledger, window)
+    return [time_s for time_s in times_s if time_s is not None]
+
+
 def roll(ledger: Ledger, out: Outbox) -> None:
     """Open the rolling windows that are due. They lie on a fixed grid from 1970."""
     schedule, timing = ledger.config.schedule, ledger.config.timing
-    if schedule.window_s is None or not ledger.now_s:
+    horizon_s = ledger.horizon_s()
+    if schedule.window_s is None or horizon_s is None or not ledger.now_s:
         return
-    horizon_s = _horizon_s(ledger, schedule.window_s)
     if max(ledger.rolled_until_s or 0, ledger.held_until_s or 0) >= horizon_s:
         return
     start_s = ledger.rolled_until_s
@@ -67,11 +77,6 @@ def roll(ledger: Ledger, out: Outbox) -> None:
         if ledger.rolled_until_s is not None:
             _report_gap(ledger, (ledger.rolled_until_s, span[0]), out)
         ledger.rolled_until_s = span[1]
-
-
-def _horizon_s(ledger: Ledger, window_s: int) -> int:
-    """Return the end of the last rolling window whose lead time has come."""
-    return ((ledger.now_s + ledger.config.schedule.lead_s) // window_s + 1) * window_s
 
 
 def _rolling_spans(ledger: Ledger, start_s: int, end_s: int, window_s: int) -> list[Span]:
@@ -95,7 +100,7 @@ def _retires_s(ledger: Ledger, window: Window) -> int:
     return max(window.end_s, window.manifest.issued) + ledger.config.schedule.retain_s
 
 
-def _retire(ledger: Ledger, window: Window) -> None:
+def _retire(ledger: Ledger, window: Window, out: Outbox) -> None:
     del ledger.windows[window.id]
     merged: list[Span] = []
     for start_s, end_s in sorted([*ledger.retired, (window.start_s, window.end_s)]):
@@ -105,5 +110,5 @@ def _retire(ledger: Ledger, window: Window) -> None:
     ledger.retired = merged
     # By plan time, not the clock: a rehearsal on old ephemerides must keep them.
     before_s = min([window.start_s, *(other.start_s for other in ledger.windows.values())])
-    ledger.outages = [outage for outage in ledger.outages if outage.end_s > before_s]
-    ledger.catalogue.prune(before_s, ledger.config.max_element_age_days * DAY_S)
+    ledger.forget_before(before_s)
+    out.send(Retirement(window=window.id, forgotten_before=before_s), window.id)

@@ -15,6 +15,7 @@ MAX_ATTEMPTS = 3
 # A job is worth a transaction, and its result fits a message with room to spare.
 _MOST_STATES_PER_JOB = 8
 _SATELLITE_SLOTS_PER_JOB = 24_000
+_JOB_BYTES = 256 * 1024
 _PROGRESS_STEPS = 20
 
 
@@ -43,7 +44,12 @@ def _request_batch(window: Window, batch: tuple[int, ...], out: Outbox, refill: 
         rules=window.config.rules,
         states=tuple(JobState.model_validate(p, from_attributes=True) for p in problems),
     )
-    job_id = sha256(window.salt.encode() + encode(job)).hexdigest()[:32]
+    value = encode(job)
+    if len(value) > _JOB_BYTES and len(batch) > 1:
+        _request_batch(window, batch[: len(batch) // 2], out, refill)
+        _request_batch(window, batch[len(batch) // 2 :], out, refill)
+        return
+    job_id = sha256(window.salt.encode() + value).hexdigest()[:32]
     for state, contacts in zip(states, pinned, strict=True):
         state.solve = Solve(job_id, tuple(contact.id for contact in contacts), refill)
     _send(window, job.model_copy(update={"id": job_id}), batch, out)

@@ -10,6 +10,7 @@ from islplan.messages.plans import Manifest, PlanNode
 from islplan.messages.solves import SolvedState
 from islplan.messages.status import Phase
 from islplan.planning.metrics import EdgeWaits, Metrics
+from islplan.planning.state import Pin
 
 LIVE: tuple[ContactStatus, ...] = ("offered", "accepted")
 DECLINED: tuple[ContactStatus, ...] = ("rejected", "expired", "cancelled")
@@ -88,6 +89,8 @@ class State:
     issued: Issued | None = None
     unpublished: bool = True
     refill_due: bool = False
+    broken: bool = False
+    """Its published plan breaks a rule, and no replacement has been adopted."""
 
 
 @dataclass(slots=True)
@@ -126,6 +129,8 @@ class Window:
     offers: dict[str, OfferRecord] = field(default_factory=dict)
     rounds: int = 0
     """How many times solved plans have been adopted."""
+    due_s: int = 0
+    """From the first offers on: how long the first version may wait for answers."""
     version: int = 0
     manifest: Manifest | None = None
     """The newest, without its lists of hashes and changes."""
@@ -170,7 +175,7 @@ class Window:
         length_s = self.demands[contact.demand].duration_slots * timing.slot_s
         return state.start_s + offset_s, state.start_s + offset_s + length_s
 
-    def candidates(self, state: State, contact: Contact) -> list[int]:
+    def candidates(self, state: State, contact: Contact | Pin) -> list[int]:
         """Return the nodes that could take a contact, in the request's order."""
         seen = state.geometry.visible[contact.satellite, len(state.geometry.anchors) :]
         return [node for node in self.demands[contact.demand].nodes if seen[node]]

@@ -116,7 +116,10 @@ def _split(line: bytes) -> tuple[dict[str, Any], bytes | None]:
 
 
 def _object(text: bytes) -> dict[str, Any]:
-    fields = json.loads(text.decode())
+    try:
+        fields = json.loads(text.decode())
+    except json.JSONDecodeError as error:
+        raise ValueError(f"{error.msg} at column {error.colno}") from None
     if not isinstance(fields, dict):
         raise ValueError("it is not a JSON object")
     return fields

@@ -12,12 +12,11 @@ import typer
 from pydantic import ValidationError
 
 from islplan.inputs.errors import InputError, explain
-from islplan.inputs.text import decode_text, quoted, read_file
+from islplan.inputs.text import decode_text, inert_cell, quoted, read_file
 from islplan.inputs.times import format_time
 from islplan.messages.plans import Load
 from islplan.messages.uplink import Table, decode_load, decode_messages
 from islplan.orbits.identifiers import canonical_id
-from islplan.runs.contacts import as_spreadsheet_text
 
 _MAX_FILE_BYTES = 256 * 2**20
 _FILLED = re.compile(r"\S")
@@ -83,7 +82,7 @@ def _print_links(tables: list[Table]) -> None:
     writer.writerow(["start", "end", "node", "partner", "window", "version"])
     for table in tables:
         for start_s, end_s, partner in table.links():
-            names = map(as_spreadsheet_text, (table.node, partner, table.window))
+            names = map(inert_cell, (table.node, partner, table.window))
             writer.writerow([format_time(start_s), format_time(end_s), *names, table.version])
 
 

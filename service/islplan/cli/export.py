@@ -14,7 +14,8 @@ from islplan.exports.export import Format, Options, export
 from islplan.exports.selection import Edges, Selection
 from islplan.inputs.errors import InputError
 from islplan.inputs.times import parse_time
-from islplan.runs.check import Finding, check_run
+from islplan.runs.check import check_run
+from islplan.runs.finding import Finding
 from islplan.runs.run import CONTACTS, RECORDING, SUMMARY, Run, load_run
 
 _MOST_BREACHES = 10

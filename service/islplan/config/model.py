@@ -10,6 +10,8 @@ from islplan.topology.scenario import Scenario
 
 DAY_S = 86_400
 MAX_WINDOW_STATES = 9_000
+MAX_LIVE_STATES = 3 * MAX_WINDOW_STATES
+MAX_LIVE_WINDOWS = 1000
 MAX_USERS = 256
 # One state's tables must fit one message, with room left for its user contacts.
 MAX_SATELLITE_SLOTS_PER_STATE = 60_000
@@ -71,6 +73,8 @@ class UserPolicy(StrictModel):
     name: Name
     priority: int = Field(default=0, ge=-100, le=100)
     """When slots are scarce, a higher priority is served first."""
+    max_links: int | None = Field(default=None, ge=0)
+    """The most links per state that this user may ask for, over all its nodes."""
     nodes: tuple[Name, ...] = ()
     """Under isolation, the only objects that this user may request links or send orbits for."""
 
@@ -108,6 +112,9 @@ class Config(Scenario):
             raise ValueError(f"schedule.window_s must be a multiple of the {state_s} s state")
         if (schedule.window_s + schedule.lead_s) // state_s > MAX_WINDOW_STATES:
             raise ValueError(f"schedule.window_s and lead_s span over {MAX_WINDOW_STATES} states")
+        held_s = schedule.lead_s + schedule.retain_s + 3 * schedule.window_s
+        if held_s // state_s > MAX_LIVE_STATES or held_s // schedule.window_s > MAX_LIVE_WINDOWS:
+            raise ValueError("schedule.lead_s and retain_s would keep too many windows in memory")
         if schedule.lead_s < schedule.decision_s + schedule.freeze_s:
             raise ValueError("schedule.lead_s must be at least decision_s plus freeze_s")
         return self

@@ -23,14 +23,14 @@ from islplan.messages.inbound import (
 from islplan.messages.offers import Offer, Outcome, Withdrawal
 from islplan.messages.plans import Load, Manifest, PlanPart, UserPlan
 from islplan.messages.solves import Job, Result
-from islplan.messages.status import Alert, DeadLetter, Receipt, WindowStatus
+from islplan.messages.status import Alert, DeadLetter, Receipt, Retirement, WindowStatus
 
 MAX_NESTING = 16
 
 OutputMessage = (
     Offer | Outcome | Withdrawal
     | PlanPart | Load | UserPlan | Manifest
-    | Receipt | WindowStatus | Alert | DeadLetter
+    | Receipt | WindowStatus | Retirement | Alert | DeadLetter
 )  # fmt: skip
 
 # An input that names no type is of the first kind listed for its topic.
@@ -42,7 +42,7 @@ MESSAGES: Mapping[Channel, tuple[type[BaseModel], ...]] = {
     Channel.USER: (Request, Cancel, Decision, Ephemeris),
     Channel.OFFERS: (Offer, Outcome, Withdrawal),
     Channel.PLANS: (PlanPart, Load, UserPlan, Manifest),
-    Channel.STATUS: (Receipt, WindowStatus, Alert),
+    Channel.STATUS: (Receipt, WindowStatus, Retirement, Alert),
     Channel.DEAD_LETTER: (DeadLetter,),
     Channel.JOBS: (Job,),
     Channel.RESULTS: (Result,),

@@ -9,6 +9,7 @@ from islplan.messages.fields import EndInstant, Identifier, Inbound, Instant
 
 MAX_NODES_PER_REQUEST = 64
 MAX_UPLOAD_PARTS = 1024
+_YEAR_2098_S = 4_039_372_800
 
 
 def _not_a_flag(value: object) -> object:
@@ -163,6 +164,13 @@ class Tick(Inbound):
 
     type: Literal["tick"] = "tick"
     now: Instant
+
+    @field_validator("now")
+    @classmethod
+    def _leaves_room_for_plans(cls, now_s: int) -> int:
+        if now_s >= _YEAR_2098_S:
+            raise ValueError("the clock must stay before the year 2098")
+        return now_s
 
 
 def _check_order(start_s: int | None, end_s: int | None) -> None:

@@ -66,6 +66,15 @@ class WindowStatus(Outbound):
     text: str
 
 
+class Retirement(Outbound):
+    """A flown window has left the service's memory. Its plan can no longer be amended."""
+
+    type: Literal["retired"] = "retired"
+    window: str
+    forgotten_before: Instant
+    """Ephemerides and outages that matter only before this time have left with it."""
+
+
 class Alert(Outbound):
     """Something that needs an operator."""
 

@@ -6,37 +6,25 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from islplan.booking.problems import geometry_of, node_problem
+from islplan.booking.problems import geometry_of, node_problem, without
 from islplan.booking.publishing import plan_hash
 from islplan.booking.requests import is_due
 from islplan.booking.window import Geometry
 from islplan.inputs.errors import InputError
-from islplan.inputs.times import format_time
 from islplan.messages.plans import PlanPart
+from islplan.messages.uplink import load_messages
 from islplan.planning.state import Demand, Relaxation, StatePlan
-from islplan.planning.tables import Flown, as_superframes, link_spans
+from islplan.planning.tables import Flown, as_superframes
 from islplan.planning.verifier import verify_state
+from islplan.runs.booking_check import booking_faults
 from islplan.runs.contacts import part_names, part_tables
 from islplan.runs.contacts_reader import is_as_written, read_tables
+from islplan.runs.finding import Finding
 from islplan.runs.run import CONTACTS, Run, RunWindow
 from islplan.topology.graph import UserNode
 from islplan.topology.visibility import build_graphs
 
 _STATES_PER_STEP = 288
-
-Booking = tuple[str, str, str, int, int]
-"""A user contact: id, node, satellite, start and end."""
-
-
-@dataclass(frozen=True)
-class Finding:
-    rule: str
-    text: str
-    state_s: int | None = None
-
-    def __str__(self) -> str:
-        when = "" if self.state_s is None else f"{format_time(self.state_s)} "
-        return f"{when}{self.rule}: {self.text}"
 
 
 @dataclass(frozen=True)
@@ -61,13 +49,13 @@ def check_run(run: Run, on_progress: Callable[[int, int], None] | None = None) -
     edited = _edited_tables(run, parts, breaches) if len(sound) == len(run.windows) else {}
     done = 0
     for window in sound:
-        booked = _accepted_bookings(window)
+        breaches += booking_faults(run, window)
+        breaches += _load_faults(window)
         for part, geometry in _with_geometry(run, window):
             breaches += _rule_faults(window, part, geometry, edited.get(part.start))
             if part.start in edited:
                 text = f"{CONTACTS} differs from the published plan"
                 breaches.append(Finding("record", text, part.start))
-            breaches += _booking_faults(part, booked)
             done += 1
             if on_progress:
                 on_progress(done, len(parts))
@@ -94,6 +82,17 @@ def _manifest_faults(window: RunWindow) -> Iterator[Finding]:
             yield Finding("record", "the part does not match its manifest's hash", part.start)
     if plan_hash(digests) != manifest.plan_hash:
         yield Finding("record", f"the parts of window {window.id} do not match its plan hash")
+
+
+def _load_faults(window: RunWindow) -> Iterator[Finding]:
+    for version in window.versions:
+        number, nodes = version.manifest.version, version.manifest.changed_nodes
+        try:
+            matches = version.loads == load_messages(number, version.parts, nodes)
+        except (ValueError, IndexError):
+            matches = False
+        if not matches:
+            yield Finding("record", f"the loads of {window.id} version {number} are not its parts")
 
 
 def _is_well_formed(window: RunWindow, part: PlanPart) -> bool:
@@ -143,7 +142,10 @@ def _with_geometry(run: Run, window: RunWindow) -> Iterator[tuple[PlanPart, Geom
             [UserNode(node.name, node.cone_deg) for node in parts[0].nodes],
             run.knowledge_for(parts[0]).outages,
         )
-        yield from zip(parts, map(geometry_of, graphs), strict=True)
+        for part, geometry in zip(parts, map(geometry_of, graphs), strict=True):
+            # A satellite that came back too late to be planned in is no fault of the plan.
+            late = run.is_overtaken(part)
+            yield part, without(geometry, part.absent, window.config) if late else geometry
 
 
 def _rule_faults(
@@ -175,29 +177,3 @@ def _demands(window: RunWindow, part: PlanPart) -> tuple[list[Demand], list[int]
             demands.append(Demand(request.duration_slots, request.count * due, request.terminals))
         demand_of_node.append(len(demands) - 1)
     return demands, demand_of_node
-
-
-def _accepted_bookings(window: RunWindow) -> set[Booking]:
-    nodes = {c.id: c.node for o in window.outcomes for c in o.contacts if c.status == "accepted"}
-    return {
-        (contact.id, nodes[contact.id] or "", contact.satellite, contact.start, contact.end)
-        for offer in window.offers
-        for contact in offer.contacts
-        if contact.id in nodes
-    }
-
-
-def _booking_faults(part: PlanPart, accepted: set[Booking]) -> Iterator[Finding]:
-    """The tables hold exactly the listed user contacts, and each was offered and accepted."""
-    listed = [(c.id, c.node, c.satellite, c.start, c.end) for c in part.contacts]
-    for booking in listed:
-        if booking not in accepted:
-            yield Finding("user", f"contact {booking[0]} was never accepted", part.start)
-    flown, names = part_tables(part), part_names(part)
-    spans = link_spans(np.where(flown < len(part.satellites), -1, flown))
-    flying = []
-    for superframe, satellite, first, length, node in np.column_stack(spans).tolist():
-        start_s = part.start + (superframe * flown.shape[2] + first) * part.slot_s
-        flying.append((names[node], names[satellite], start_s, start_s + length * part.slot_s))
-    if sorted(flying) != sorted(booking[1:] for booking in listed):
-        yield Finding("user", "the tables do not hold exactly the listed contacts", part.start)

@@ -4,7 +4,7 @@ Nothing is planned again here, so a recording reads the same in every later rele
 """
 
 from bisect import bisect_left
-from contextlib import suppress
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from hashlib import sha256
 from pathlib import Path
@@ -15,16 +15,24 @@ from islplan.booking.ephemerides import expire_uploads, receive
 from islplan.booking.ledger import Ledger, Standing
 from islplan.booking.outages import record_outage
 from islplan.booking.replies import Outbox
-from islplan.booking.requests import fix_first_states, store
+from islplan.booking.requests import drop_unfit_requests, fix_first_states, store
 from islplan.bus.recording import read_recording
 from islplan.config.model import Config
 from islplan.inputs.errors import InputError, explain
 from islplan.messages.codec import OutputMessage, decode_input, decode_output
 from islplan.messages.envelope import Channel, Incoming, Outgoing
-from islplan.messages.inbound import Cancel, Ephemeris, ReportOutage, Request, Restore, Tick
+from islplan.messages.inbound import (
+    Cancel,
+    Decision,
+    Ephemeris,
+    ReportOutage,
+    Request,
+    Restore,
+    Tick,
+)
 from islplan.messages.offers import Offer, Outcome, Withdrawal
 from islplan.messages.plans import Load, Manifest, PlanPart
-from islplan.messages.status import Alert, Receipt, WindowStatus
+from islplan.messages.status import Alert, Receipt, Retirement, WindowStatus
 from islplan.orbits.catalogue import Catalogue
 from islplan.topology.graph import Outage
 from islplan.topology.sky import Sky
@@ -82,6 +90,8 @@ class Run:
         self.folder = folder
         """Where contacts.csv is, if this is a run folder and not a bare recording."""
         self.alerts: list[Alert] = []
+        self.decisions: dict[str, list[Decision]] = defaultdict(list)
+        """Those that were applied, by offer, in order."""
         self._ledger: Ledger | None = None
         self._windows: dict[str, RunWindow] = {}
         self._knowledge: list[Knowledge] = []
@@ -104,6 +114,16 @@ class Run:
         before_end = bisect_left(self._knowledge, part.end, key=lambda known: known.since_s) - 1
         return self._knowledge[max(before_end, self._known_at_issue[part.window, part.index])]
 
+    def is_frozen(self, part: PlanPart) -> bool:
+        """Whether a state could no longer change when the recording ended."""
+        ledger = self._ledger
+        return ledger is not None and part.start < ledger.now_s + ledger.config.schedule.freeze_s
+
+    def is_overtaken(self, part: PlanPart) -> bool:
+        """Whether a frozen state is judged by data that came after it was published."""
+        at_issue = self._knowledge[self._known_at_issue[part.window, part.index]]
+        return self.is_frozen(part) and self.knowledge_for(part) is not at_issue
+
     def sky_for(self, part: PlanPart) -> Sky:
         return Sky(self._windows[part.window].config, self.knowledge_for(part).catalogue)
 
@@ -112,7 +132,7 @@ class Run:
         if isinstance(message, Incoming) and message.fault is not None:
             self._awaiting_receipt = None
         elif isinstance(message, Incoming) and message.channel is Channel.CONFIG:
-            self._configure(message.value)
+            self._configure(message)
         elif self._ledger is None:
             raise InputError("the recording holds no configuration, so it holds no plan either")
         elif isinstance(message, Outgoing):
@@ -124,12 +144,13 @@ class Run:
             self._awaiting_receipt = message
         return None
 
-    def _configure(self, value: bytes) -> None:
-        config = Config.model_validate_json(value)
+    def _configure(self, incoming: Incoming) -> None:
+        config = Config.model_validate_json(incoming.value)
         if self._ledger is None:
             self._ledger = Ledger(config)
             self._learn(self._ledger)
         self._ledger.config = config
+        drop_unfit_requests(self._ledger, Outbox(incoming))
 
     def _learn(self, ledger: Ledger) -> None:
         known = Knowledge(ledger.now_s, ledger.catalogue.copy(), tuple(ledger.outages))
@@ -146,6 +167,9 @@ class Run:
                 fix_first_states(ledger, output.start)
                 requests = {user: replace(each) for user, each in ledger.requests.items()}
                 self._windows[output.window] = RunWindow(output.window, ledger.config, requests)
+            case Retirement():
+                ledger.forget_before(output.forgotten_before)
+                self._learn(ledger)
             case Alert():
                 self.alerts.append(output)
             case Offer():
@@ -162,8 +186,6 @@ class Run:
 
     def _take_input(self, ledger: Ledger, incoming: Incoming, receipt: Receipt) -> None:
         if receipt.outcome != "applied":
-            if receipt.code in ("unreadable", "forbidden"):
-                _drop_refused_upload(ledger, incoming)
             return
         match message := decode_input(incoming.channel, incoming.value, incoming.sender):
             case Ephemeris():
@@ -176,6 +198,8 @@ class Run:
                 store(ledger, message)
             case Cancel():
                 ledger.requests.pop(message.user, None)
+            case Decision():
+                self.decisions[message.offer].append(message)
             case Tick():
                 _move_clock(ledger, incoming, message.now)
 
@@ -200,14 +224,6 @@ class Run:
 def _move_clock(ledger: Ledger, incoming: Incoming, now_s: int) -> None:
     ledger.now_s = max(ledger.now_s, now_s)
     expire_uploads(ledger, Outbox(incoming))
-
-
-def _drop_refused_upload(ledger: Ledger, incoming: Incoming) -> None:
-    """A file's last part ends its upload even when the file is then refused."""
-    with suppress(InputError):
-        message = decode_input(incoming.channel, incoming.value, incoming.sender)
-        if isinstance(message, Ephemeris) and message.parts > 1:
-            receive(ledger, message, incoming.sender)
 
 
 def load_run(path: Path) -> Run:
