@@ -62,9 +62,18 @@ def _lone_superframes(config: Config, many: int, few: int, for_ilp: int) -> None
         ("Full, 2-slot links", dict.fromkeys(_FAR, Demand(2, 10, 1)), "fast", _FAST, few),
     ]
     _header("Superframe", "Solver", "Sample", "Mean, ms", "Worst, ms", "Proven", "Partners")
+    problems = [
+        [_lone(s) for s in _states(config, users, sample)] for _, users, *_, sample in cases
+    ]
+    # In turns, so that a change in the machine's load falls on every solver alike.
+    turns = [
+        [_timed(case[3], each[turn::for_ilp]) for case, each in zip(cases, problems, strict=True)]
+        for turn in range(for_ilp)
+    ]
     mean_s = {}
-    for case, users, name, solve, sample in cases:
-        solutions, times_s = _timed(solve, map(_lone, _states(config, users, sample)))
+    for (case, _, name, _, sample), *results in zip(cases, *turns, strict=True):
+        solutions = [solution for answers, _ in results for solution in answers]
+        times_s = [time_s for _, spent in results for time_s in spent]
         mean_s[case, name] = fmean(times_s)
         proven = sum(solution.status == "optimal" for solution in solutions)
         partners = fmean(partner_counts(s.table).mean() for s in solutions if s.table is not None)

@@ -118,16 +118,16 @@ class CountSearch:
         """Prefer more partners; then good geometry, users on many satellites and even relays."""
         problem, model = self._problem, self._model
         gain = 0 if problem.geometry_gain is None else problem.geometry_gain[problem.pairs]
-        weights: Floats = model.program.weights(
+        weights = model.program.weights(
             (model.partners, 1 + _GEOMETRY_WORTH * gain),
             (model.links, _SPREAD_WORTH * model.is_spread),
             (model.spare_relays, _SPARE_RELAY_WORTH),
         )
         variables = np.concatenate([model.partners, model.repeats, model.links])
         weights[variables] += noise * random_fractions(self._random, len(variables))
+        # A link takes two cells, and with every tie-break is worth less than 1.4.
         most = problem.satellites * problem.slots * 0.7 + 1
-        weights *= TIE_RANGE / most
-        return weights
+        return np.asarray(weights * (TIE_RANGE / most))
 
     def _counts(self, values: Ints) -> Counts:
         problem, model = self._problem, self._model

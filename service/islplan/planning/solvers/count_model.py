@@ -51,6 +51,9 @@ class CountModel:
         self.spare_relays = program.variables(satellites, self._even_spare_relays(), whole=False)
 
         program.decisive = self.links[problem.durations[self.user_demand] > 1]
+        # Parity among anchors, or among the others, is what most often makes the bound too high.
+        sides = problem.anchors[problem.pairs[0]]
+        program.tallies = [self.partners[~problem.is_relay & (sides == side)] for side in (0, 1)]
 
         self._hold_one_link_per_slot()
         self._require_ranging_partners()

@@ -1,8 +1,8 @@
-"""HiGHS through MathOpt, which unlike OR-Tools' other routes keeps the best plan at a node limit."""
+"""HiGHS through MathOpt, which unlike the model builder keeps the best plan at a node limit."""
 
 import numpy as np
-from ortools.math_opt import model_pb2
-from ortools.math_opt.python import mathopt
+from ortools.math_opt import model_pb2  # type: ignore[import-untyped]
+from ortools.math_opt.python import mathopt  # type: ignore[import-untyped]
 
 from islplan.planning.solvers.linear import Outcome, Program
 from islplan.planning.solvers.problem import Floats

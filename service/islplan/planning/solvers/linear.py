@@ -48,6 +48,8 @@ class Program:
         self.whole = np.zeros(0, dtype=np.bool_)
         self.decisive = np.zeros(0, dtype=np.int64)
         """Variables to round before the others, since they tend to settle the rest."""
+        self.tallies: list[Ints] = []
+        """Groups of variables whose sums are worth rounding, when rounding them singly fails."""
         self.row_lower = np.zeros(0)
         self.row_upper = np.zeros(0)
         self._entries: list[Floats] = [np.zeros((3, 0))]
@@ -66,7 +68,10 @@ class Program:
         entries = self.matrix[:, kept].tocoo()
         other._entries, other._matrix = [np.stack([entries.row, entries.col, entries.data])], None
         other.lower, other.upper, other.whole = self.lower[kept], self.upper[kept], self.whole[kept]
-        other.decisive = np.flatnonzero(np.isin(np.flatnonzero(kept), self.decisive))
+        numbers = np.cumsum(kept) - 1
+        other.decisive, *other.tallies = (
+            numbers[g[kept[g]]] for g in (self.decisive, *self.tallies)
+        )
         return other
 
     def variables(self, count: int, upper: ArrayLike = 1, *, whole: bool = True) -> Ints:

@@ -1,5 +1,7 @@
 """Whole-number optima of programs whose linear optimum is whole, or nearly so."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from islplan.planning.solvers.linear import TOLERANCE, Outcome, Program, Simplex, whole_part
@@ -8,7 +10,8 @@ from islplan.planning.solvers.problem import Floats
 TIE_RANGE = 0.2
 """The most that a tie-break may add to an objective of whole steps."""
 
-_DIVE_SOLVES = 40
+_FIRST_DIVE_SOLVES, _DIVE_SOLVES = 8, 40
+_TARGETS = 3
 _WIDE, _SAMPLE = 10_000, 3000
 # The gap is under one step less the tie-break, so it hides no better value.
 _SCIP_SETTINGS = "limits/absgap = 0.7\npresolving/maxrounds = 0\nlimits/totalnodes = {nodes}"
@@ -49,38 +52,75 @@ class Search:
         root = self.linear
         if root.values is None:
             return root
-        dive = _Dive(self._program, self._simplex, self._objective, whole_part(root.bound))
+        target = whole_part(root.bound)
+        dive = _Dive(self._program, self._simplex, self._objective, target, _FIRST_DIVE_SOLVES)
         if (values := dive.descend(root)) is not None:
             return Outcome(values, root.bound)
+        tallied, sums = _with_tallies(self._program)
+        for _ in range(_TARGETS):
+            simplex = Simplex(tallied, self._combined)
+            dive = _Dive(
+                tallied, simplex, tallied.padded(self._objective), target, _DIVE_SOLVES, sums
+            )
+            if (values := dive.descend(simplex.solve())) is not None:
+                return Outcome(values[: len(root.values)], target)
+            if not dive.is_exhaustive:
+                break
+            target -= 1
         exact = self._program.solve(self._combined, "scip", _SCIP_SETTINGS.format(nodes=nodes))
-        return Outcome(exact.values, min(exact.bound, root.bound))
+        return Outcome(exact.values, min(exact.bound, target))
+
+
+def _with_tallies(program: Program) -> tuple[Program, list[int]]:
+    """Return the program with a whole-number variable for each tally's sum, and those variables."""
+    tallied = program.copy()
+    groups = [group for group in program.tallies if len(group) and program.whole[group].all()]
+    sums = tallied.variables(len(groups), [program.upper[group].sum() for group in groups])
+    for group, total in zip(groups, sums, strict=True):
+        tallied.rows(1, (0, group, 1), (0, total, -1), lower=0, upper=0)
+    return tallied, sums.tolist()
 
 
 class _Dive:
     """A short depth-first search for whole values that reach `target`."""
 
-    def __init__(self, program: Program, simplex: Simplex, objective: Floats, target: int) -> None:
+    def __init__(
+        self,
+        program: Program,
+        simplex: Simplex,
+        objective: Floats,
+        target: int,
+        solves: int,
+        first: Sequence[int] = (),
+    ) -> None:
+        self.is_exhaustive = True
+        """Whether a search that found nothing has proved that there is nothing."""
         self._program = program
         self._simplex = simplex
         self._objective = objective
         self._target = target - 1e-3
         self._limits = np.stack([program.lower, program.upper], axis=1)
-        self._solves_left = _DIVE_SOLVES
+        self._solves_left = solves
+        self._precedence = np.zeros(len(objective))
+        self._precedence[program.decisive] = 1
+        self._precedence[list(first)] = 2
 
     def descend(self, node: Outcome) -> Floats | None:
         if node.values is None or node.bound < self._target:
+            self.is_exhaustive &= node.bound < self._target
             return None
         program = self._program
         floors = np.where(program.whole, np.floor(node.values + TOLERANCE), node.values)
         if (floors * self._objective).sum() >= self._target and program.holds(floors):
             return floors
-        fractions = np.where(node.values - floors > TOLERANCE, node.values - floors, 0)
-        if not fractions.any():
+        fractions = node.values - floors
+        if fractions.max(initial=0) <= TOLERANCE:
+            self.is_exhaustive = False
             return None
-        fractions[program.decisive] *= 1 / TOLERANCE
-        variable = int(fractions.argmax())
+        variable = int(((fractions + self._precedence) * (fractions > TOLERANCE)).argmax())
         lower, upper = self._limits[variable].tolist()
         for limits in (floors[variable] + 1, upper), (lower, floors[variable]):
+            self.is_exhaustive &= self._solves_left > 0
             if self._solves_left:
                 self._solves_left -= 1
                 self._limit(variable, *limits)
