@@ -146,7 +146,7 @@ def edges_are_crowded(problem: SuperframeProblem) -> bool:
 
 
 def random_fractions(random: Random, count: int) -> Floats:
-    return np.frombuffer(random.randbytes(2 * count), dtype="<u2") / 65536
+    return np.frombuffer(random.randbytes(2 * count), dtype="<u2").astype(np.float64) / 65536
 
 
 def _listed(first: Ints, second: Ints, links: Ints) -> list[Pair]:

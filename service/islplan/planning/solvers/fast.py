@@ -71,10 +71,10 @@ def _worth_trying(problem: SuperframeProblem, best: "_Best", counts: Counts) -> 
         return 1
     if not best.serves(counts):
         return 2 if best.holds and edges_are_crowded(problem) else _COUNTS_WHEN_HARD
-    if problem.pins or problem.pair_worth:
-        # The bound is then often out of reach.
+    # In these cases the bound is often out of reach.
+    if problem.pair_worth:
         return 1
-    return _COUNTS_WHEN_HARD if edges_are_crowded(problem) else PLANNING.counts
+    return _COUNTS_WHEN_HARD if problem.pins or edges_are_crowded(problem) else PLANNING.counts
 
 
 def _closed(problem: SuperframeProblem, best: "_Best", effort: Effort) -> Solution:
