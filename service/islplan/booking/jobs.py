@@ -2,11 +2,13 @@
 
 from islplan.messages.codec import encode
 from islplan.messages.solves import Job, Result, SolvedState
-from islplan.planning.procedure import plan_state
 
 
 def run_job(job_value: bytes) -> bytes:
     """Return the result message for a job message: its plans, or why there are none."""
+    # OR-Tools is slow to load and large, and the process that hands out jobs does not need it.
+    from islplan.planning.procedure import plan_state
+
     job = Job.model_validate_json(job_value)
     try:
         states = tuple(SolvedState.of(plan_state(problem)) for problem in job.problems())

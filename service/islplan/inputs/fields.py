@@ -32,3 +32,12 @@ Name = Annotated[
     BeforeValidator(_number_as_text),
     AfterValidator(_printable),
 ]
+
+
+def _not_a_flag(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("expected a whole number, not true or false")
+    return value
+
+
+NOT_A_FLAG = BeforeValidator(_not_a_flag)

@@ -2,23 +2,14 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from islplan.inputs.fields import Name
+from islplan.inputs.fields import NOT_A_FLAG, Name
 from islplan.messages.fields import EndInstant, Identifier, Inbound, Instant
 
 MAX_NODES_PER_REQUEST = 64
 MAX_UPLOAD_PARTS = 1024
 _YEAR_2098_S = 4_039_372_800
-
-
-def _not_a_flag(value: object) -> object:
-    if isinstance(value, bool):
-        raise ValueError("expected a whole number, not true or false")
-    return value
-
-
-_WHOLE = BeforeValidator(_not_a_flag)
 
 
 class Ephemeris(Inbound):
@@ -54,13 +45,13 @@ class Request(Inbound):
     user: Name
     nodes: tuple[Name, ...] = Field(min_length=1, max_length=MAX_NODES_PER_REQUEST)
     """Ephemeris objects. Each gets `count` links of its own, unless `aggregate` is set."""
-    interval_states: Annotated[int, Field(ge=1, le=1_000_000), _WHOLE] = 1
+    interval_states: Annotated[int, Field(ge=1, le=1_000_000), NOT_A_FLAG] = 1
     """Links are due in every so many states (a)."""
-    duration_slots: Annotated[int, Field(ge=1, le=255), _WHOLE] = 1
+    duration_slots: Annotated[int, Field(ge=1, le=255), NOT_A_FLAG] = 1
     """The length of each link (b)."""
-    count: Annotated[int, Field(ge=1, le=10_000), _WHOLE]
+    count: Annotated[int, Field(ge=1, le=10_000), NOT_A_FLAG]
     """Links wanted in each state where they are due (c)."""
-    terminals: Annotated[int, Field(ge=1, le=64), _WHOLE] = 1
+    terminals: Annotated[int, Field(ge=1, le=64), NOT_A_FLAG] = 1
     """Links that can be held at once (d)."""
     aggregate: bool = False
     """Serve the nodes as one: any node that sees the satellite may take a link."""

@@ -7,10 +7,10 @@ from fractions import Fraction
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, model_validator
 
 from islplan.inputs.errors import InputError, explain
-from islplan.inputs.fields import Name, StrictModel
+from islplan.inputs.fields import NOT_A_FLAG, Name, StrictModel
 from islplan.inputs.text import check_line_count, decode_text, quoted
 from islplan.planning.rules import Rules, SolverName
 from islplan.planning.solvers.fast import PROVING, solve_fast
@@ -27,13 +27,7 @@ MAX_SLOTS = 200
 MAX_COUNT = 1_000_000
 
 
-def _not_a_flag(value: object) -> object:
-    if isinstance(value, bool):
-        raise ValueError("should be a number, not true or false")
-    return value
-
-
-_Whole = Annotated[int, BeforeValidator(_not_a_flag)]
+_Whole = Annotated[int, NOT_A_FLAG]
 
 
 class UserLine(StrictModel):
