@@ -19,6 +19,7 @@ from islplan.bus.transport import Partition, StoredRecord
 MAX_UNPACKED_BYTES = 64 * 2**20
 _ENOUGH_BYTES = 2 * 2**20
 _RECORD_OVERHEAD_BYTES = 200
+_MOST_HEADERS = 32  # We write 8, and an input needs none.
 
 _LAYOUT = struct.Struct(">qiibIhiqqqhii")
 _LENGTH_END = 12
@@ -68,11 +69,17 @@ def committed_records(
         elif not (header.attributes & _TRANSACTIONAL and header.producer_id in aborting):
             for record in _decode_or_flag(partition, header, batch, offset):
                 records.append(record)
-                size += len(record.value) + _RECORD_OVERHEAD_BYTES
-                if size >= _ENOUGH_BYTES and not record.damage:
+                size += _size(record)
+                # A damaged batch may have cost the most that one batch can.
+                if size >= _ENOUGH_BYTES or record.damage:
                     return records, record.offset + 1
         offset = max(offset, end)
     return records, offset
+
+
+def _size(record: StoredRecord) -> int:
+    labels = (record.key or "", *record.headers, *record.headers.values())
+    return len(record.value) + sum(map(len, labels)) + _RECORD_OVERHEAD_BYTES
 
 
 def _whole_batches(data: bytes) -> Iterator[tuple[_Header, bytes]]:
@@ -149,7 +156,7 @@ def _field(body: bytearray, at: int) -> tuple[bytes | None, int]:
 def _headers(body: bytearray, at: int) -> dict[str, str]:
     count, at = decode_varint(body, at)
     headers = {}
-    for _ in range(count):
+    for _ in range(min(count, _MOST_HEADERS)):
         name, at = _field(body, at)
         value, at = _field(body, at)
         headers[(name or b"").decode(errors="replace")] = (value or b"").decode(errors="replace")
