@@ -1,6 +1,7 @@
 """Keeping a service or a worker going through failures of the bus."""
 
 import asyncio
+import math
 from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
 from typing import Any
@@ -15,6 +16,7 @@ from islplan.bus.transport import BusError, RefusedError, Transport
 _FIRST_PAUSE_S = 0.2
 _LONGEST_PAUSE_S = 5.0
 _STOP_GRACE_S = 20
+_REFUSAL_FORGOTTEN_S = 300
 
 log = structlog.get_logger()
 
@@ -56,7 +58,7 @@ async def supervise(
         log.warning("stopping without waiting any longer")
 
     loop = asyncio.get_running_loop()
-    pause_s, refusals = _FIRST_PAUSE_S, 0
+    pause_s, refused_at = _FIRST_PAUSE_S, -math.inf
     while not stop.is_set():
         observer.heartbeat()
         began = loop.time()
@@ -66,9 +68,10 @@ async def supervise(
             lasted = loop.time() - began > _LONGEST_PAUSE_S
             pause_s = _FIRST_PAUSE_S if lasted else min(2 * pause_s, _LONGEST_PAUSE_S)
             # A broker that is just starting can refuse once; one that keeps to it means it.
-            refusals = refusals + 1 if isinstance(error, RefusedError) else 0
-            if refusals > 1:
+            refused = isinstance(error, RefusedError)
+            if refused and loop.time() - refused_at < _REFUSAL_FORGOTTEN_S:
                 raise
+            refused_at = loop.time() if refused else -math.inf
             log.warning("the bus failed; starting over", cause=str(error))
             with suppress(TimeoutError):
                 await asyncio.wait_for(stop.wait(), pause_s)
