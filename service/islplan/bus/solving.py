@@ -28,6 +28,12 @@ class Solvers:
             pool = self._pool = self._pool or solver_pool(self.processes)
             try:
                 return await asyncio.wrap_future(pool.submit(_timed, job))
+            except asyncio.CancelledError:
+                # The term is over, for every job. Python 3.11's pool also hangs if a process
+                # dies while it holds a cancelled job.
+                if self._pool is pool:
+                    self.close()
+                raise
             except BrokenExecutor:
                 if self._pool is pool:
                     log.warning("a solver process died; its jobs are tried again")
@@ -36,7 +42,7 @@ class Solvers:
 
     def close(self) -> None:
         if self._pool:
-            self._pool.shutdown(wait=False, cancel_futures=True)
+            _abandon(self._pool)
         self._pool = None
 
     async def _solve_alone(self, job: bytes) -> tuple[bytes, float]:
@@ -49,8 +55,16 @@ class Solvers:
                 except BrokenExecutor:
                     log.warning("a solver process died again")
                 finally:
-                    pool.shutdown(wait=False, cancel_futures=True)
+                    _abandon(pool)
         return failure(job, "its solver process died every time that it was tried"), 0.0
+
+
+def _abandon(pool: ProcessPoolExecutor) -> None:
+    """End a pool with its running solves, which Python would otherwise wait for at exit."""
+    processes = list((getattr(pool, "_processes", None) or {}).values())  # Public only from 3.14.
+    pool.shutdown(wait=False, cancel_futures=True)
+    for process in processes:
+        process.kill()
 
 
 def _timed(job: bytes) -> tuple[bytes, float]:
