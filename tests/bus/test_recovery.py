@@ -183,3 +183,14 @@ async def test_jobs_that_were_lost_are_submitted_again(settings, bus, transport,
         async with working(settings):
             await first(bus, Channel.PLANS, type="manifest")
         await until(lambda: len(service.solves) >= 2)
+
+
+async def test_deleted_inputs_are_reported_on_a_topic_that_was_never_read(
+    settings, bus, transport, topics
+):
+    await bus.submit([request("choosy"), request("silent")], wait_s=0)
+    await transport.trim(Partition(topics.of(Channel.REQUESTS)), 1)
+    async with serving(settings):
+        assert await outcomes(bus, Cancel(user="silent")) == ["ok"]
+    (letter,) = await published(bus, Channel.DEAD_LETTER)
+    assert "offset 0 was due" in letter.cause

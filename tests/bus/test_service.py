@@ -10,13 +10,24 @@ import pytest
 
 from islplan.booking.planner import Planner
 from islplan.bus.client import connect
+from islplan.bus.embedded import EmbeddedTransport
 from islplan.bus.topics import Topics
 from islplan.bus.transport import Record
 from islplan.messages.codec import channel_of, encode
 from islplan.messages.envelope import INPUT_TOPICS, MAX_MESSAGE_BYTES, Channel
 from islplan.messages.inbound import Cancel, Decision, PlanWindow, ReportOutage, Tick
 from islplan.messages.status import Receipt
-from tests.bus.harness import DEADLINE_S, first, outcomes, published, records, serving, until
+from tests.bus.harness import (
+    DEADLINE_S,
+    changed,
+    first,
+    outcomes,
+    published,
+    records,
+    serving,
+    until,
+    working,
+)
 from tools.chaos.scenario import START_S, request, small_config, window
 
 pytestmark = pytest.mark.usefixtures("solves_in_threads")
@@ -195,3 +206,24 @@ async def test_a_leader_that_was_fenced_starts_over_and_answers_once(settings, b
         await first(bus, Channel.PLANS, type="manifest")
     receipts = [m for m in await published(bus, Channel.STATUS) if isinstance(m, Receipt)]
     assert [receipt.code for receipt in receipts] == ["ok", "ok"]
+
+
+@pytest.mark.parametrize("unlisted", [Channel.REQUESTS, Channel.JOBS])
+async def test_it_does_not_lead_without_a_topic_that_a_lagging_broker_left_out(
+    unlisted, on_folder, monkeypatch
+):
+    partitions, omitted = EmbeddedTransport.partitions, []
+
+    async def lagging(transport, topics):
+        if on_folder.prefix + unlisted in topics and not omitted:
+            omitted.append(unlisted)
+            topics = set(topics) - {on_folder.prefix + unlisted}
+        return await partitions(transport, topics)
+
+    settings = changed(on_folder, workers=True)
+    async with connect(settings) as bus:
+        await bus.submit([request("keen"), Tick(now=START_S - 3600), window(0)], wait_s=0)
+        monkeypatch.setattr(EmbeddedTransport, "partitions", lagging)
+        async with serving(settings), working(settings):
+            assert (await first(bus, Channel.STATUS, phase="offered")).version == 0
+    assert omitted

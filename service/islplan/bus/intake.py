@@ -17,7 +17,14 @@ from islplan.bus.journal import Entry, Positions
 from islplan.bus.observer import Observer
 from islplan.bus.reading import span_of
 from islplan.bus.topics import Topics
-from islplan.bus.transport import Fetched, OutOfRangeError, Partition, StoredRecord, Transport
+from islplan.bus.transport import (
+    BusError,
+    Fetched,
+    OutOfRangeError,
+    Partition,
+    StoredRecord,
+    Transport,
+)
 from islplan.messages.envelope import INPUT_TOPICS, MAX_MESSAGE_BYTES, Channel, Incoming
 
 SOLVE_SECONDS_HEADER = "islplan_solve_s"
@@ -125,8 +132,11 @@ class Intake:
         ranks = {topic: rank for rank, topic in enumerate(self._sources)}
         spans = await self._transport.spans([part for part in found if part not in self._lanes])
         for partition, span in spans.items():
-            offset = self._positions.get(partition, span.first)
+            offset = self._positions.get(partition, 0)
             self._lanes[partition] = _Lane(self._sources[partition.topic], offset, span.end)
+        # A broker's list can lag. Going on without a topic would apply its inputs out of order.
+        if missing := self._sources.keys() - {partition.topic for partition in self._lanes}:
+            raise BusError(f"the bus does not list {min(missing)}")
         self._lanes = dict(sorted(self._lanes.items(), key=lambda item: ranks[item[0].topic]))
         self._looked_at = time.monotonic()
 

@@ -83,6 +83,8 @@ class Leader:
         if self._settings.workers:
             sources[self._topics.of(Channel.RESULTS)] = Source(Channel.RESULTS)
             job_partitions = await self._transport.partitions([self._topics.of(Channel.JOBS)])
+            if not job_partitions:
+                raise BusError(f"the bus does not list {self._topics.of(Channel.JOBS)}")
         self._intake = Intake(self._transport, sources, self._state.positions, self._observer)
         self._publisher = Publisher(self._topics, users, job_partitions)
         await self._resubmit_jobs()

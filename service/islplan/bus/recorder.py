@@ -64,7 +64,10 @@ async def record_inputs(transport: Transport, topics: Topics, writer: RecordingW
         raise InputError(f"this bus has no input topics that start with {topics.prefix}")
     if config:
         writer.write_input(configure(config))
-    intake = Intake(transport, sources, {}, Observer())
+    firsts = {part: span.first for part, span in (await transport.spans(partitions)).items()}
+    found = {partition.topic for partition in partitions}
+    sources = {topic: source for topic, source in sources.items() if topic in found}
+    intake = Intake(transport, sources, firsts, Observer())
     recorded, began_ms = Recorded(), now_ms()
     while intake.caught_up_ms is None:
         arrivals = await intake.take(POLL_S)
