@@ -95,6 +95,13 @@ def test_a_changed_label_is_found(lines, saved, label):
     assert f"the record's {label}" in first_difference(saved(lines)).text
 
 
+@pytest.mark.parametrize("typo", [(b'"schema_version":1', b'"schema_version"1'), (b'"id":', b"id")])
+def test_an_output_edited_into_invalid_json_differs(lines, saved, typo):
+    n = outputs_in(lines)[1]
+    lines[n] = lines[n].replace(*typo, 1)
+    assert first_difference(saved(lines)).line == n + 1
+
+
 def test_the_same_json_in_other_bytes_differs(lines, saved):
     lines[-1] = lines[-1].replace(b'"schema_version":1', b'"schema_version": 1')
     assert "the same JSON in other bytes" in first_difference(saved(lines)).text
@@ -177,7 +184,7 @@ def test_a_recording_saved_on_windows_replays(lines, tmp_path, encoding):
     [
         (lambda lines: [], "holds no input"),
         (lambda lines: [lines[0], *lines[2:]], "holds no configuration"),
-        (lambda lines: [*lines[:4], lines[4][:50]], "line 5: not a recorded message"),
+        (lambda lines: [*lines[:3], lines[3][:50]], "line 4: not a recorded message"),
         (lambda lines: [*lines[:2], b'{"topic":"clock","value":{}}'], "line 3: now"),
     ],
 )

@@ -1,8 +1,11 @@
 """A recording as replay reads it: what kind it is, and its steps in order."""
 
+import json
+import re
+from base64 import b64encode
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from shutil import copyfileobj
@@ -14,13 +17,14 @@ from islplan.bus.recording import Entry, read_recording
 from islplan.config.model import Config
 from islplan.inputs.errors import InputError, explain
 from islplan.inputs.text import decode_text, read_file
-from islplan.messages.envelope import INPUT_TOPICS, Channel, Incoming, Outgoing
+from islplan.messages.envelope import INPUT_TOPICS, OUTPUT_TOPICS, Channel, Incoming, Outgoing
 from islplan.messages.solves import Result
 from islplan.messages.status import WindowStatus
 
 _IN_A_RUN_FOLDER = "recording.jsonl"
 _SENT = (*INPUT_TOPICS, Channel.USER)
 _LARGEST_WIDE_FILE_BYTES = 256 * 2**20
+_OUTPUT_LINE = re.compile(rf'\{{"topic":"({"|".join(OUTPUT_TOPICS)})",'.encode())
 
 
 @dataclass(frozen=True, slots=True)
@@ -178,7 +182,29 @@ def open_source(path: Path) -> Iterator[Source]:
             text = decode_text(read_file(file, _LARGEST_WIDE_FILE_BYTES), name)
             copy.write_text(text, encoding="utf-8")
             file = copy
-        yield Source(file, name)
+        try:
+            source = Source(file, name)
+        except InputError:
+            mended = Path(scratch) / "mended.jsonl"
+            with file.open("rb") as lines, mended.open("wb") as target:
+                target.writelines(map(_readable, lines))
+            source = Source(mended, name)
+        yield source
+
+
+def _readable(line: bytes) -> bytes:
+    """Return an output line that is no longer JSON as one that is, so that it is a difference."""
+    if not (start := _OUTPUT_LINE.match(line)):
+        return line
+    with suppress(ValueError, RecursionError):
+        json.loads(line)
+        return line
+    head, _, value = line.strip().partition(b',"value":')
+    fields = {"topic": start[1].decode()}
+    with suppress(ValueError, RecursionError):
+        fields = json.loads(head + b"}")
+    fields["base64"] = b64encode(value.removesuffix(b"}")).decode()
+    return json.dumps(fields).encode() + b"\n"
 
 
 def _needs_decoding(file: Path) -> bool:
