@@ -6,7 +6,7 @@ import random
 import time
 
 import pytest
-from aiokafka import AIOKafkaProducer
+from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
 
@@ -185,3 +185,22 @@ async def test_an_absent_broker_is_named(settings):
     async with open_transport(absent) as transport:
         with pytest.raises(BusError, match=f"cannot connect to 127.0.0.1:{port}.*running"):
             await transport.partitions(["any"])
+
+
+async def test_a_member_that_goes_silent_with_records_waiting_is_given_up(settings, transport):
+    topic = await new_topic(transport, settings)
+    member = await transport.join(settings.prefix + "group", topic.topic)
+    await (await transport.writer(settings.prefix)).commit([Record(topic.topic, b"read")])
+    async with asyncio.timeout(DEADLINE_S):
+        while not await member.poll(1, 0.1):
+            pass
+        while await member._consumer.position(TopicPartition(*topic)) < 2:
+            await member.poll(1, 0.1)
+        member._look_every_s = 0.3
+        for _ in range(10):  # Idle behind a commit marker, which is no silence.
+            assert not await member.poll(1, 0.1)
+        member._consumer.pause(*member._consumer.assignment())
+        await transport.append([Record(topic.topic, b"unread")])
+        with pytest.raises(BusError, match="silent"):
+            while True:
+                await member.poll(1, 0.1)
