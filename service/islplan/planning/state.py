@@ -73,7 +73,7 @@ class Relaxation:
     satellite: int
     rule: Literal["delay", "ranging"]
     achieved: int
-    """For `delay` the longest wait inside the state, in slots; for `ranging` the fewest partners."""
+    """For `delay` the longest wait in the state, in slots; for `ranging` the fewest partners."""
 
 
 @dataclass(frozen=True)
