@@ -19,6 +19,8 @@ def test_the_short_chaos_run_passes_on_three_brokers():
     assert "| broker killed mid-transaction | 1 |" in done.stdout
 
 
-async def test_the_audit_fails_when_transactions_are_off(kafka):
+async def test_the_audit_fails_when_transactions_are_off(kafka, monkeypatch):
+    # Users may answer an offer that was never committed, and then wait in vain for their plan.
+    monkeypatch.setattr("tools.chaos.traffic.PATIENCE_S", 45)
     outcome = await run(kafka, faults=1, seed=1, transactions=False)
-    assert any("was published 2 times" in breach for breach in outcome.breaches)
+    assert any("differs from the journal" in breach for breach in outcome.breaches), outcome

@@ -88,7 +88,7 @@ def test_other_encodings_and_line_ends_read_the_same(encoding):
         (PAIR, "the id 'pair' is also that of line 1"),
         (PAIR | {"slots": 0}, "slots: Input should be greater than or equal to 1"),
         (PAIR | {"slots": 10**9}, "slots: Input should be less than or equal to 200"),
-        (PAIR | {"slots": True}, "slots: should be a number"),
+        (PAIR | {"slots": True}, "slots: expected a whole number"),
         (PAIR | {"slot": 3}, "slot: not a known field"),
         (PAIR | {"anchors": ["S9"]}, "anchors: 'S9' is not one of the satellites"),
         (PAIR | {"visible": {"S1": ["S9"]}}, "visible: 'S9' is no satellite or user"),
