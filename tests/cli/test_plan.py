@@ -68,6 +68,20 @@ def test_artemis_1_is_served_with_two_slot_links_except_behind_the_moon(tmp_path
     assert 12 < min(hidden_h) < 12.75 < max(hidden_h) < 13.5
 
 
+def test_a_name_outside_the_locale_is_printed_in_utf8(tmp_path):
+    requests = requests_file(tmp_path, user="嫦娥", nodes=["GEO1"], count=1)
+    env = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    options = {"env": env, "encoding": "utf-8"}
+    done = plan(tmp_path / "out", "beidou-paper", "2022-01-01", 0.1, *requests, **options)
+    assert "嫦娥" in done.stdout
+
+
+def test_a_request_file_with_no_rows_earns_a_warning(tmp_path):
+    (file := tmp_path / "requests.csv").write_text("user,nodes,count\n")
+    done = plan(tmp_path / "out", "beidou-paper", "2022-01-01", 0.1, "--requests", file)
+    assert "requests.csv holds no requests" in done.stderr
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

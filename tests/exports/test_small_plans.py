@@ -90,6 +90,8 @@ def test_two_nodes_cannot_share_a_number():
         ("node,number\nA,0\n", "line 2: '0' is not a node number"),
         ("node,number\nA,2147483648\n", "from 1 to 2147483647"),
         ("node;number\nA;1.000\n", "'1.000' is not a node number"),
+        ("node,number\nA,1.23E+09\n", "line 2: '1.23E.09' may have been rounded"),
+        ("node,number\nA,1.010E+02\nA,2\n", "line 3: 'A' already has 101"),
         ("node,number\nA,\n", "'' is not a node number"),
         ("node,number\n,4\n", "names no node"),
         ("node,number\nA,1\nA,2\n", "line 3: 'A' already has 1"),

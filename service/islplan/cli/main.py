@@ -1,5 +1,6 @@
 """The `islplan` command."""
 
+import io
 import os
 import sys
 from importlib import import_module
@@ -47,7 +48,15 @@ def build_app(commands: tuple[str, ...] = COMMANDS) -> typer.Typer:
     return app
 
 
+def _let_any_name_print() -> None:
+    """Results are UTF-8 in every locale. A terminal keeps its own encoding, with escapes."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+
+
 def main() -> None:
+    _let_any_name_print()
     # Solves fill the cores with processes; BLAS threads would only compete with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     asked = tuple(word for word in sys.argv[1:2] if word in COMMANDS)

@@ -73,7 +73,10 @@ def _ephemeris(path: Path) -> list[Ephemeris]:
 
 
 def _requests(path: Path) -> list[Request]:
-    return read_requests(read_file(path, MAX_REQUEST_FILE_BYTES), str(path))
+    requests = read_requests(read_file(path, MAX_REQUEST_FILE_BYTES), str(path))
+    if not requests:
+        _warn(f"{path} holds no requests, so the plan serves no user")
+    return requests
 
 
 def _warn(text: str) -> None:

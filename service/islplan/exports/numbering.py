@@ -6,7 +6,7 @@ from hashlib import sha256
 from pathlib import Path
 
 from islplan.inputs.errors import InputError
-from islplan.inputs.records import find_header, table_records
+from islplan.inputs.records import find_header, table_records, without_exponent
 from islplan.inputs.text import decode_text, quoted, read_file
 from islplan.orbits.identifiers import canonical_id
 from islplan.topology.scenario import MAX_SATELLITES
@@ -63,7 +63,10 @@ def _rows(path: Path) -> Iterator[tuple[int, str, int]]:
         name, number = (row.get(column, "") for column in _COLUMNS)
         if not name:
             raise InputError(f"{path}, line {line}: the row names no node")
-        match = _WHOLE_NUMBER.fullmatch(number)
+        try:
+            match = _WHOLE_NUMBER.fullmatch(without_exponent(number))
+        except InputError as error:
+            raise InputError(f"{path}, line {line}: {error}") from None
         if not match or not 0 < int(match[1]) <= MAX_NUMBER:
             raise InputError(
                 f"{path}, line {line}: {quoted(number)} is not a node number; "

@@ -1,5 +1,6 @@
 """Field types and the base class that settings and messages share."""
 
+import unicodedata
 from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, StringConstraints
@@ -22,7 +23,9 @@ def _number_as_text(value: object) -> object:
 
 def _printable(name: str) -> str:
     if not name.isprintable():
-        raise ValueError("a name cannot hold control characters")
+        hidden = next(character for character in name if not character.isprintable())
+        label = f"U+{ord(hidden):04X} {unicodedata.name(hidden, '')}".strip()
+        raise ValueError(f"a name cannot hold control or invisible characters, and has {label}")
     return name
 
 

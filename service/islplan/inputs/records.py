@@ -16,6 +16,7 @@ _SEPARATORS = ",;\t|"
 _MOST_TITLE_LINES = 30
 _LINE = re.compile(r".*\n|.+")
 _SPACE_AFTER_QUOTE = re.compile(r'" +(?=[,;\t|]|$)')
+_SCIENTIFIC = re.compile(r"([0-9])(?:[.,]([0-9]+))?E\+?([0-9]{1,3})", re.IGNORECASE)
 _SPACE = re.compile(r"\s*")
 # Title lines may come first, unless they could be what is left of a record.
 _JSON_START = re.compile(r"(?:[^\n\"{}]*\n)*?[^\S\n]*(\{|\[\s*(?:[{\]]|\Z))")
@@ -29,6 +30,17 @@ class Header(NamedTuple):
 def field_name(text: str) -> str:
     """Return a heading or key in one spelling: "Mean Motion" is "mean_motion"."""
     return "_".join(text.lower().replace("-", " ").split())
+
+
+def without_exponent(cell: str) -> str:
+    """Return a spreadsheet's 1.01E+02 as 101, and any other cell as it is."""
+    match = _SCIENTIFIC.fullmatch(cell)
+    if match is None:
+        return cell
+    first, decimals, exponent = match[1], match[2] or "", int(match[3])
+    if len(decimals) < exponent:
+        raise InputError(f"{quoted(cell)} may have been rounded; write all its digits")
+    return cell if decimals[exponent:].strip("0") else first + decimals[:exponent]
 
 
 def find_header(text: str, name: str, headings: Collection[str]) -> Header | None:

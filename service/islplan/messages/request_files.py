@@ -8,7 +8,13 @@ from pydantic import ValidationError
 
 from islplan.inputs.compression import unpack
 from islplan.inputs.errors import InputError, explain
-from islplan.inputs.records import find_header, find_json, json_records, table_records
+from islplan.inputs.records import (
+    find_header,
+    find_json,
+    json_records,
+    table_records,
+    without_exponent,
+)
 from islplan.inputs.text import decode_text, filled_lines, quoted
 from islplan.messages.inbound import Request
 
@@ -17,6 +23,7 @@ MAX_REQUEST_FILE_BYTES = 8 * 2**20
 _COUNTS = ("interval_states", "duration_slots", "count", "terminals")
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 _NODE_SEPARATOR = re.compile(r"[,;|\n]")
+_WHOLE_NUMBER = re.compile(r"[-+]?[0-9]+([.,]0+)?")
 _GROUPED_DIGITS = re.compile(r"[1-9]\d{0,2}([.,]\d{3})+")
 # Names such as "ISS (ZARYA)" hold spaces, so spaces separate only words that look like ids.
 _ID_WORD = re.compile(r"[A-Za-z]{0,4}\d+|DRO", re.IGNORECASE)
@@ -66,10 +73,16 @@ def _tidied(record: Mapping[str, object]) -> dict[str, object]:
         fields["user"] = unicodedata.normalize("NFC", user)
     for key in (*_COUNTS, "cone_deg"):
         if isinstance(number := fields.get(key), str):
-            if key in _COUNTS:
-                _refuse_grouped_digits(key, number, "write the number without the separator")
-            fields[key] = number.replace(",", ".")
+            fields[key] = (_count(key, number) if key in _COUNTS else number).replace(",", ".")
     return fields
+
+
+def _count(key: str, cell: str) -> str:
+    _refuse_grouped_digits(key, cell, "write the number without the separator")
+    digits = without_exponent(cell.strip())
+    if not _WHOLE_NUMBER.fullmatch(digits):
+        raise InputError(f"{key}: {quoted(cell)} is not a whole number")
+    return digits
 
 
 def _nodes(cell: str) -> list[str]:
