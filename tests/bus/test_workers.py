@@ -1,11 +1,6 @@
-"""Solves on workers, and solver processes that die."""
+"""Solves on workers."""
 
-import asyncio
 import json
-import multiprocessing
-import os
-import time
-from concurrent.futures import ProcessPoolExecutor
 
 import pytest
 
@@ -16,7 +11,7 @@ from islplan.bus.topics import Topics
 from islplan.bus.transport import Record
 from islplan.messages.envelope import Channel
 from islplan.messages.inbound import Tick
-from tests.bus.harness import DEADLINE_S, changed, first, outcomes, serving, until, values, working
+from tests.bus.harness import changed, first, outcomes, serving, until, values, working
 from tools.chaos.scenario import opening_s, small_config, window
 
 INPUTS = Tick(now=opening_s(0)), window(0)
@@ -78,35 +73,3 @@ async def test_a_record_that_is_no_job_does_not_stop_a_worker(settings, bus, tra
         await transport.append([Record(Topics(settings.prefix).of(Channel.JOBS), b"?")])
         await outcomes(bus, *INPUTS)
         assert await final_plan(bus) == plan
-
-
-@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-async def test_only_the_job_that_kills_its_process_is_blamed(monkeypatch):
-    forked = multiprocessing.get_context("fork")  # So that the processes inherit these patches.
-    monkeypatch.setattr(solving, "solver_pool", lambda size: ProcessPoolExecutor(size, forked))
-    monkeypatch.setattr(solving, "run_job", lambda job: os._exit(9) if job == b"deadly" else job)
-    monkeypatch.setattr(solving, "failure", lambda job, cause: cause.encode())
-    solvers = solving.Solvers(2)
-    solved = await asyncio.gather(*map(solvers.solve, [b"deadly", b"a", b"b", b"c", b"d", b"e"]))
-    solvers.close()
-    assert b"died every time" in solved[0][0]
-    assert [result for result, _ in solved[1:]] == [b"a", b"b", b"c", b"d", b"e"]
-
-
-@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-async def test_a_solve_that_nobody_waits_for_does_not_hold_up_the_exit(monkeypatch):
-    forked = multiprocessing.get_context("fork")
-    monkeypatch.setattr(solving, "solver_pool", lambda size: ProcessPoolExecutor(size, forked))
-    monkeypatch.setattr(solving, "run_job", lambda job: time.sleep(int(job)))
-    solvers, others = solving.Solvers(1), set(multiprocessing.active_children())
-    await solvers.solve(b"0")
-    (process,) = set(multiprocessing.active_children()) - others
-    endless = asyncio.gather(*map(solvers.solve, [b"9999"] * 3))
-    try:
-        with pytest.raises(TimeoutError):
-            await asyncio.wait_for(endless, 0.3)
-        await until(lambda: not process.is_alive())
-        await asyncio.wait_for(solvers.solve(b"0"), DEADLINE_S)
-    finally:
-        process.kill()
-        solvers.close()

@@ -45,7 +45,7 @@ class _Service:
         self._topics = Topics(settings.prefix)
         self._name = f"{socket.gethostname()}/{os.getpid()}/{uuid.uuid4().hex[:8]}"
         self.observer = observer
-        self.solvers = Solvers(settings.processes)
+        self.solvers = Solvers(settings.processes, settings.solve_timeout_s)
 
     async def session(self, transport: Transport) -> None:
         lease = Lease(transport, self._topics.leader, self._name, self._settings.lease_s)

@@ -37,6 +37,8 @@ class ServiceSettings(StrictModel):
     """Partitions of the jobs topic when it is created: the most workers that can be busy."""
     job_retry_s: float = Field(300, ge=1)
     """Submit unanswered jobs again after this long without any result."""
+    solve_timeout_s: float = Field(900, ge=1)
+    """Kill a solver process that has not answered a job after this long, and try again."""
 
     snapshot_inputs: int = Field(20_000, ge=1)
     """Take a snapshot at least this often, counted in journalled inputs."""

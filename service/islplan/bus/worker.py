@@ -44,7 +44,7 @@ class _Worker:
         self._topics = Topics(settings.prefix)
         self._running: deque[tuple[StoredRecord, asyncio.Task[Record | None]]] = deque()
         self.observer = observer
-        self.solvers = Solvers(settings.processes)
+        self.solvers = Solvers(settings.processes, settings.solve_timeout_s)
 
     async def session(self, transport: Transport) -> None:
         try:
