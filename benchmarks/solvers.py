@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from statistics import fmean
 
 import numpy as np
@@ -46,7 +47,7 @@ def run(quick: bool) -> None:
     _lone_superframes(config, many, few, for_ilp)
     _whole_states(config, many, few)
     _most_partners(config, few)
-    _large_constellations(config, [60] if quick else [60, 120, 300])
+    _large_constellations(config, [60] if quick else [60, 120, 300, 600])
 
 
 def _lone_superframes(config: Config, many: int, few: int, for_ilp: int) -> None:
@@ -141,15 +142,24 @@ def _partner_bound(problem: SuperframeProblem, throughput: float) -> float:
 
 
 def _large_constellations(config: Config, sizes: Sequence[int]) -> None:
-    _header("Satellites, case 3*", "Mean per state, s", "Worst, s", "Superframes proven")
-    for size in sizes:
-        shell = config.model_dump()["walker"][0] | {"satellites": size, "planes": 6}
-        states = _states(_changed(config, walker=[shell], satellites=[]), _CASE_3, 3)
+    _header(
+        "Satellites, case 3*", "Stations", "Mean per state, s", "Worst, s", "Superframes proven",
+        "Degraded states",
+    )  # fmt: skip
+    settings = config.model_dump()
+    for stations, size in product((3, 1), sizes):
+        shell = settings["walker"][0] | {"satellites": size, "planes": 6}
+        ground = settings["stations"][:stations]
+        large = _changed(config, walker=[shell], satellites=[], stations=ground)
+        takes_long = size > (300 if stations > 1 else 120)
+        states = _states(large, _CASE_3, 1 if takes_long else 3)
         plans, times_s = _timed(plan_state, states)
         proven = [each.optimal for plan in plans for each in plan.superframes]
         _row(
-            size, f"{fmean(times_s):.2f}", f"{max(times_s):.2f}", f"{sum(proven)} of {len(proven)}"
-        )
+            size, stations, f"{fmean(times_s):.2f}", f"{max(times_s):.2f}",
+            f"{sum(proven)} of {len(proven)}",
+            f"{sum(bool(plan.relaxations) for plan in plans)} of {len(plans)}",
+        )  # fmt: skip
 
 
 def _states(config: Config, users: Users, sample: int) -> list[StateProblem]:

@@ -2,6 +2,8 @@
 
 import pytest
 
+from islplan.planning.procedure import superframe_without_users
+from islplan.planning.solvers.count_model import CountModel
 from islplan.planning.state import Demand
 from tests.planning.builders import (
     CASE_3,
@@ -71,3 +73,15 @@ def test_very_few_anchors_are_kept_busy_and_cost_no_ranging(anchors):
     plan = planned(with_anchors(paper_state(0), anchors))
     assert plan.superframes[0].objective == 20 * anchors
     assert relaxed(plan, "ranging") == {}
+
+
+def test_a_large_constellation_short_of_anchors_relaxes_no_more_than_it_must():
+    plan = planned(state(105, range(33), slots=20, min_ranging_links=11))
+    assert len(relaxed(plan, "delay")) == 105 - 3 * 33
+    assert relaxed(plan, "ranging") == {}
+    assert (plan.superframes[0].objective, plan.superframes[0].optimal) == (20 * 33, True)
+
+
+def test_a_large_count_model_has_fewer_rows_than_relay_pairs():
+    problem = superframe_without_users(state(105, range(33), slots=20))
+    assert CountModel(problem, edges=True).program.matrix.shape[0] < problem.is_relay.sum()

@@ -14,6 +14,10 @@ from islplan.planning.solvers.waits import WaitLimit
 
 WaitLimits = Sequence[WaitLimit | None]
 
+# A row for each of more relay pairs slows the simplex a hundredfold. Among so many, edge relays
+# are free to follow the counts, and leaving rows out never makes a bound wrong.
+_MOST_PAIRS_WITH_ROWS = 600
+
 
 class CountModel:
     """Variables and rows. Three options each turn one hard rule into something to maximise.
@@ -175,6 +179,8 @@ class CountModel:
         widths = {wait + 1 for limit in limits if limit for wait in limit[1:]}
         for width in sorted(widths):
             head, tail = (self._edge_relays(width, at_end) for at_end in (False, True))
+            if len(head) > _MOST_PAIRS_WITH_ROWS:
+                continue
             pairs = np.arange(len(head))
             for zones in [[head, tail]] if 2 * width <= problem.slots else [[head], [tail]]:
                 terms = (pairs, np.stack(zones), 1), (pairs, self.relays, -1)

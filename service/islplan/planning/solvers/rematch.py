@@ -36,6 +36,8 @@ _DUE_NOW = 30_000.0
 
 _MOST_SWEEPS = 8
 _PATIENCE_SWEEPS = 2
+_MOST_PAIRS_UNSAMPLED = 5000
+_SAMPLED_PER_KIND = 8
 
 
 def rematch(
@@ -75,6 +77,18 @@ def by_deadline(
     return search.table
 
 
+def _sampling_chances(problem: SuperframeProblem) -> Floats | None:
+    """Return how likely each pair is to be on offer in one matching, or None if all always are.
+
+    In a dense graph a few random pairs per satellite match as well as all, and far sooner.
+    """
+    if len(problem.is_relay) <= _MOST_PAIRS_UNSAMPLED:
+        return None
+    ends = np.stack(problem.pairs) * 2 + problem.is_relay
+    alike = np.bincount(ends.ravel())[ends]
+    return np.asarray(_SAMPLED_PER_KIND / alike.min(axis=0))
+
+
 class _Search:
     def __init__(
         self, problem: SuperframeProblem, start: Partners, quota: Ints, random: Random
@@ -91,6 +105,7 @@ class _Search:
         self._ranging_weight = np.full(problem.satellites, float(_FIRST_RULE_WEIGHT))
         priorities = [demand.priority for demand in problem.demands]
         self._user_weight = _USER_LINK * (1 + np.unique(priorities, return_inverse=True)[1] / 2)
+        self._chances = _sampling_chances(problem)
         self._measure()
 
     def _measure(self) -> None:
@@ -154,6 +169,8 @@ class _Search:
         pair_gain = _NEW_PAIR + _RELAY * float(self._problem.pair_worth)
         weights = is_new * (pair_gain + ranging_gain[first] + ranging_gain[second])
         weights[problem.is_relay] += relay_gain[problem.relay_ends[0]]
+        if self._chances is not None:
+            weights *= random_fractions(self._random, len(weights)) < self._chances
         noisy = weights + self._noise(len(weights)) * (weights > 0)
         return np.asarray(noisy, dtype=np.int64)
 
