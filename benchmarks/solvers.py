@@ -42,7 +42,7 @@ _FAST: Solver = partial(solve_fast, effort=PROVING)
 
 
 def run(quick: bool) -> None:
-    many, few, for_ilp = (20, 4, 1) if quick else (400, 40, 5)
+    many, few, for_ilp = (20, 4, 1) if quick else (1000, 40, 20)
     config = load_config("beidou-paper")
     _lone_superframes(config, many, few, for_ilp)
     _whole_states(config, many, few)
