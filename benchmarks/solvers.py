@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import product
 from statistics import fmean
 
 import numpy as np
@@ -39,6 +38,11 @@ _NEAR, _FAR = ("GEO1", "GEO2", "IGSO1", "IGSO2"), ("L3", "L4", "L5", "DRO")
 _CASE_2 = dict.fromkeys(_NEAR, Demand(1, 4, 1))
 _CASE_3 = _CASE_2 | dict.fromkeys(_FAR, Demand(2, 4, 1))
 _FAST: Solver = partial(solve_fast, effort=PROVING)
+# Satellites, stations, and states to sample: one where a state takes about a minute or more.
+_LARGE = (
+    (60, 3, 3), (120, 3, 3), (300, 3, 3), (600, 3, 1),
+    (60, 1, 3), (120, 1, 3), (300, 1, 1), (600, 1, 1),
+)  # fmt: skip
 
 
 def run(quick: bool) -> None:
@@ -47,7 +51,7 @@ def run(quick: bool) -> None:
     _lone_superframes(config, many, few, for_ilp)
     _whole_states(config, many, few)
     _most_partners(config, few)
-    _large_constellations(config, [60] if quick else [60, 120, 300, 600])
+    _large_constellations(config, [case for case in _LARGE if case[0] == 60 or not quick])
 
 
 def _lone_superframes(config: Config, many: int, few: int, for_ilp: int) -> None:
@@ -141,19 +145,17 @@ def _partner_bound(problem: SuperframeProblem, throughput: float) -> float:
             return 2 * math.floor(best.bound + 1e-4) / problem.satellites
 
 
-def _large_constellations(config: Config, sizes: Sequence[int]) -> None:
+def _large_constellations(config: Config, cases: Sequence[tuple[int, int, int]]) -> None:
     _header(
         "Satellites, case 3*", "Stations", "Mean per state, s", "Worst, s", "Superframes proven",
         "Degraded states",
     )  # fmt: skip
     settings = config.model_dump()
-    for stations, size in product((3, 1), sizes):
+    for size, stations, sample in cases:
         shell = settings["walker"][0] | {"satellites": size, "planes": 6}
         ground = settings["stations"][:stations]
         large = _changed(config, walker=[shell], satellites=[], stations=ground)
-        takes_long = size > (300 if stations > 1 else 120)
-        states = _states(large, _CASE_3, 1 if takes_long else 3)
-        plans, times_s = _timed(plan_state, states)
+        plans, times_s = _timed(plan_state, _states(large, _CASE_3, sample))
         proven = [each.optimal for plan in plans for each in plan.superframes]
         _row(
             size, stations, f"{fmean(times_s):.2f}", f"{max(times_s):.2f}",

@@ -27,7 +27,7 @@ async def test_only_the_job_that_kills_its_process_is_blamed(monkeypatch):
     solvers = solving.Solvers(2, DEADLINE_S)
     solved = await asyncio.gather(*map(solvers.solve, [b"deadly", b"a", b"b", b"c", b"d", b"e"]))
     solvers.close()
-    assert b"on every try" in solved[0][0]
+    assert f"died or ran past {DEADLINE_S:g} s on every try".encode() in solved[0][0]
     assert [result for result, _ in solved[1:]] == [b"a", b"b", b"c", b"d", b"e"]
 
 

@@ -57,6 +57,7 @@ class Solvers:
 
     def _end_hang(self, pool: ProcessPoolExecutor) -> None:
         log.warning("a solve ran past service.solve_timeout_s", timeout_s=self.timeout_s)
+        # Not _abandon, which would cancel the waiting jobs instead of having them tried again.
         for process in _processes(pool):
             process.kill()
 

@@ -14,8 +14,7 @@ from islplan.planning.solvers.waits import WaitLimit
 
 WaitLimits = Sequence[WaitLimit | None]
 
-# A row for each of more relay pairs slows the simplex a hundredfold. Among so many, edge relays
-# are free to follow the counts, and leaving rows out never makes a bound wrong.
+# Past this, a row per relay pair stalls the simplex. Leaving rows out can only loosen a bound.
 _MOST_PAIRS_WITH_ROWS = 600
 
 
